@@ -13,3 +13,5 @@ from .planning.recommend import Recommendation, how_many_imputations
 from .planning.rules import cv_of_se, linear_rule, quadratic_rule, relative_efficiency
 from .imputers.imputations import Imputations, impute
 from .imputers.mice import MICE
+from .analysis import models as _models
+from .analysis.analyze import Analysis, analyze

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_M', 'MAX_LEVELS', 'MAX_DESIGN_COLUMNS', 'is_number', 'check_count', 'check_positive', 'check_proportion',
-           'listing', 'check_choice', 'as_names', 'check_names', 'ImputationWarning', 'warn']
+           'listing', 'check_choice', 'as_names', 'check_names', 'ImputationWarning', 'Remark', 'warn']
 
 # %% ../../nbs/12_base/01_checks.ipynb #cd781b96
 import difflib
@@ -93,9 +93,13 @@ def check_names(option: str, given: Any, known: Collection[Hashable], what: str 
             )
     return names
 
-# %% ../../nbs/12_base/01_checks.ipynb #e3f750a2
+# %% ../../nbs/12_base/01_checks.ipynb #3c967b6f
 class ImputationWarning(UserWarning):
     """Something about an imputation or a pooled result that its user should know."""
+
+
+class Remark(str):
+    """A note that belongs on a result, but is no cause for a warning."""
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -105,4 +109,5 @@ def warn(messages: Iterable[str]) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for message in dict.fromkeys(messages):
-        warnings.warn(message, ImputationWarning, stacklevel=level)
+        if not isinstance(message, Remark):
+            warnings.warn(message, ImputationWarning, stacklevel=level)

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['T', 'one_thread', 'Workers']
 
-# %% ../../nbs/12_base/04_workers.ipynb #19cded17
+# %% ../../nbs/12_base/04_workers.ipynb #32fb0656
+import pickle
 import sys
 import uuid
 import warnings
@@ -13,9 +14,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller below finds it)
 from threadpoolctl import ThreadpoolController
 
@@ -65,13 +68,57 @@ class _Cluster(Generic[T]):
             finally:
                 self.client.cancel(list(tasks))
 
-# %% ../../nbs/12_base/04_workers.ipynb #7d53ed7b
+# %% ../../nbs/12_base/04_workers.ipynb #ffec97c0
+_unpacked: dict[str, Callable[[int], Any]] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class _Parcel:
+    """A job, packed for other processes."""
+
+    key: str
+    contents: Any
+
+    def __call__(self, i: int) -> Any:
+        if (job := _unpacked.get(self.key)) is None:
+            _unpacked.clear()
+            job = _unpacked[self.key] = pickle.loads(memoryview(self.contents))
+        return job(i)
+
+
+def _pack(job: Callable[[int], Any]) -> _Parcel:
+    import cloudpickle
+
+    try:
+        return _Parcel(uuid.uuid4().hex, np.frombuffer(cloudpickle.dumps(job), np.uint8))
+    except (TypeError, pickle.PicklingError) as error:
+        raise TypeError(
+            f"The model or imputer cannot be sent to other processes ({error}). Use n_jobs=1."
+        ) from None
+
+# %% ../../nbs/12_base/04_workers.ipynb #e8908615
+def _in_processes(job: _Parcel, indices: Iterable[int], count: int) -> Generator[Any, None, None]:
+    from joblib import Parallel, delayed
+
+    with one_thread():  # so that a backend of threads cannot lift the limit for its neighbours
+        results = Parallel(count, return_as="generator")(delayed(_run)(job, i) for i in indices)
+        try:
+            while (result := next(results, results)) is not results:
+                yield result
+        finally:
+            _unpacked.clear()
+            # joblib remarks on any tasks that a failure left unused.
+            with warnings.catch_warnings(action="ignore"):
+                results.close()
+
+# %% ../../nbs/12_base/04_workers.ipynb #d8306d89
 class Workers(Generic[T]):
     """Runs `job(i)` for many i: here, on `n_jobs` local processes, or on joblib's Dask backend."""
 
     def __init__(self, job: Callable[[int], T], n_jobs: int | None = 1) -> None:
         self.job, self.count = job, 1
         self._cluster: _Cluster[T] | None = None
+        self._parcel: _Parcel | None = None
         if n_jobs is not None and check_count("n_jobs", n_jobs, least=-1024, most=1024) == 0:
             raise ValueError("n_jobs must be a number of workers, or -1 for one on each core, not 0.")
         if n_jobs != 1:
@@ -87,21 +134,7 @@ class Workers(Generic[T]):
         if self._cluster is not None:
             yield from self._cluster.map(indices)
         elif self.count > 1 and len(indices) > 1:
-            yield from _in_processes(self.job, indices, self.count)
+            self._parcel = self._parcel or _pack(self.job)
+            yield from _in_processes(self._parcel, indices, self.count)
         else:
             yield from (_run(self.job, i) for i in indices)
-
-# %% ../../nbs/12_base/04_workers.ipynb #366f3e83
-def _in_processes(job: Callable[[int], T], indices: Iterable[int], count: int) -> Generator[T, None, None]:
-    from joblib import Parallel, delayed
-
-    with one_thread():  # so that a backend of threads cannot lift the limit for its neighbours
-        results = Parallel(count, return_as="generator")(delayed(_run)(job, i) for i in indices)
-        try:
-            while (result := next(results, results)) is not results:
-                yield result
-        finally:
-            with warnings.catch_warnings(
-                action="ignore"
-            ):  # joblib remarks on tasks that a failure left unused
-                results.close()

@@ -12,15 +12,15 @@ from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import pandas as pd
-from .custom import FunctionSampler, cells_of
-from .mice import MICE
-from .samplers import Draw, Imputer, Plan, Sampler, Template
 
 from ..base.checks import MAX_M, check_count, warn
 from ..base.display import Result
 from ..base.progress import Progress, progress_bar
 from ..base.seeds import RNG, as_seed, stream
 from ..base.workers import Workers, one_thread
+from .custom import FunctionSampler, cells_of
+from .mice import MICE
+from .samplers import Draw, Imputer, Plan, Sampler, Template
 
 # %% ../../nbs/03_imputers/02_imputations.ipynb #4d894319
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+
+from ..base.checks import as_names, check_choice, check_count, check_names, listing
 from .columns import Column, by_column, read_bounds
 from .mice_sampler import ChainSampler, Recipe
 from .mice_setup import METHODS, Rule, method_for, read_rule
 from .samplers import Imputer, Template
-
-from ..base.checks import as_names, check_choice, check_count, check_names, listing
 
 # %% ../../nbs/03_imputers/03_mice.ipynb #db3bd42d
 @dataclass(frozen=True, kw_only=True, repr=False)

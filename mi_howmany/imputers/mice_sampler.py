@@ -68,7 +68,7 @@ def _eligible_donors(v: Variable, rows: Rows | None, bounds: tuple[float, float]
         )
     return inside
 
-# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #95785c26
+# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #e2d55fa7
 class _Builder:
     """Builds the steps of the chain for one group of rows."""
 
@@ -117,6 +117,12 @@ class _Builder:
             else self.sampler.applies(rule)[slice(None) if self.rows is None else self.rows]
         )
         rows, names = _learning_rows(v, method, applies, self.where), self._predictors(v, method)
+        if rule is not None:  # among smokers, "smokes" predicts nothing
+            inputs = [self.design.variables[c.name] for c in rule.inputs if c.name in names]
+            settled = [
+                o.name for o in inputs if not np.fmin.reduce(o.values[rows]) < np.fmax.reduce(o.values[rows])
+            ]
+            names = [other for other in names if other not in settled]
         self.sampler.predictors[name] = tuple(dict.fromkeys([*self.sampler.predictors.get(name, ()), *names]))
         blind = {
             o

@@ -92,9 +92,11 @@ class Plan(Result):
             predictors=[listing(names, 8).replace("'", "") for names in self.table["predictors"]]
         )
 
-# %% ../../nbs/03_imputers/21_samplers.ipynb #57cb10df
+# %% ../../nbs/03_imputers/21_samplers.ipynb #c4844342
 class Sampler:
     """An imputer, made ready for one data set. Subclasses fill in the attributes and define `draw`."""
+
+    how_to_add = "Let the imputer use every variable of the model."
 
     def __init__(self, template: Template, columns: Sequence[Column]) -> None:
         self.template, self.columns = template, list(columns)

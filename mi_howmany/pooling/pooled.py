@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Pooled', 'pool_estimates', 'pool']
 
-# %% ../../nbs/01_pooling/02_pooled.ipynb #8bc8e8ee
+# %% ../../nbs/01_pooling/02_pooled.ipynb #e9fd3393
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.checks import check_choice, check_positive, check_proportion, listing, warn
+from ..base.checks import Remark, check_choice, check_positive, check_proportion, listing, warn
 from ..base.display import Result, percent
 from ..base.seeds import RNG
 from . import functions, joint, mc_error, replicability
@@ -117,7 +117,7 @@ class Pooled(_PooledTable):
         """Summarise any `function` of the terms by simulation. It is given a table with a row for each draw."""
         return functions.simulate(self.estimates, function, draws, self.confidence, rng)
 
-# %% ../../nbs/01_pooling/02_pooled.ipynb #5ad03b64
+# %% ../../nbs/01_pooling/02_pooled.ipynb #2c55fc85
 def _fixed_terms(estimates: Estimates) -> list[str]:
     no_error, varies = ~estimates.u.any(axis=0), np.ptp(estimates.q, axis=0) > 0
     if (no_error & varies).any():
@@ -140,7 +140,9 @@ def pool_estimates(
     notes = [*estimates.notes, *_fixed_terms(estimates)]
     if dfcom is None and estimates.dfcom is None:
         notes.append(
-            "No complete-data df came with the fits, so dfcom is infinite. In a small sample, give dfcom=."
+            Remark(
+                "No complete-data df came with the fits, so dfcom is infinite. In a small sample, give pool a dfcom."
+            )
         )
     if estimates.m > 1 and not np.ptp(estimates.q, axis=0).any():
         notes.append(
@@ -199,3 +201,10 @@ def pool(
     pooled = pool_estimates(found, dfcom=dfcom, convention=convention, confidence=confidence)
     warn([*found.notes, *_fixed_terms(found)])
     return pooled
+
+# %% ../../nbs/01_pooling/02_pooled.ipynb #1b487c74
+@gather.register(Pooled)
+def _from_pooled(source: Pooled, **options: Any) -> Estimates:
+    if any(option is not None for option in options.values()):
+        raise ValueError("A pooled result is already fitted, so it takes no columns=, model= or family=.")
+    return replace(source.estimates, dfcom=source.dfcom, notes=tuple(map(Remark, source.estimates.notes)))
