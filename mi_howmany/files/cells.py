@@ -107,18 +107,22 @@ def _mark_for(cells: list[Any], reading: Reading) -> str:
         )
     return mark or "."
 
-# %% ../../nbs/05_files/08_cells.ipynb #bc04fd3a
+# %% ../../nbs/05_files/08_cells.ipynb #8cd01bf4
+_BAND = re.compile(r"\d+ ?(\+|or (more|less|fewer))|[<>≤≥]=? ?\d+|\d+ ?[-–] ?\d+")
+
+
 def _check_strays(cells: Any, numbers: Any, words: Any, rows: Any, reading: Reading) -> None:
     """`numbers` and the mask `words` describe the distinct `cells`; `rows` says which cell each row has."""
     found = numbers[np.isfinite(numbers)]
     n_words, n_numbers = words[rows].sum(), (~np.isnan(numbers))[rows].sum()
-    measured = len(found) > 10 or (found % 1 > 0).any()
-    if not reading.strict or n_numbers < n_words or (n_numbers == n_words and not measured):
+    measured = len(found) > 10 or ((found % 1 > 0).any() and len(found) > n_numbers / 2)
+    if not reading.strict or (n_numbers < n_words and not (measured and words.sum() <= 3)):
         return
+    rare = n_words <= max(1, n_numbers / 10) and not all(_BAND.fullmatch(str(cell)) for cell in cells[words])
     row = int(np.argmax(words[rows]))
     word = str(cells[rows[row]])[:60]
     said = f"column {reading.name!r} holds numbers, but also {word!r} in {reading.place(row)}"
-    if not (measured or n_words <= max(1, n_numbers / 10)):
+    if not (measured or rare):
         reading.notes.append(
             f"The {said}, so it is read as categories. If that means missing, give missing=."
         )
@@ -189,7 +193,7 @@ def without_codes(column: pd.Series, codes: Collection[Any]) -> pd.Series:
     column = column.mask(hit)
     return column.cat.remove_unused_categories() if isinstance(column.dtype, pd.CategoricalDtype) else column
 
-# %% ../../nbs/05_files/08_cells.ipynb #3a74c08a
+# %% ../../nbs/05_files/08_cells.ipynb #11db93f6
 def _distinct(column: pd.Series) -> tuple[Any, Any]:
     """The distinct cells, tidied and ending with a blank, and which of them each row has."""
     rows, found = pd.factorize(column)
@@ -209,7 +213,8 @@ def typed(column: pd.Series, reading: Reading) -> pd.Series:
     if reading.as_text or (digits and any(map(CODE.fullmatch, cells[seen]))):
         return _as_other(cells, seen, rows, reading)
     mark = _mark_for(list(cells[seen]), reading)
-    numbers = np.where(seen, [number_in(cell, mark) for cell in cells], np.nan)
+    numbers = np.full(len(cells), np.nan)
+    numbers[seen] = [number_in(cell, mark) for cell in cells[seen]]
     words = seen & np.isnan(numbers)
     any_number = (seen & ~words).any()
     if any_number:

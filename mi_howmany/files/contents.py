@@ -24,7 +24,7 @@ from typing import Any
 
 from ..base.checks import listing
 
-# %% ../../nbs/05_files/05_contents.ipynb #76d518bf
+# %% ../../nbs/05_files/05_contents.ipynb #42cc2ff3
 MAX_FILE_BYTES = 2_000_000_000
 MAX_UNZIPPED_BYTES = 2_000_000_000
 MAX_CELLS = 250_000_000
@@ -39,6 +39,15 @@ def check_bytes(size: int, *, unzipped: bool = False) -> None:
     if size > limit:
         state = "once unzipped it is" if unzipped else "it is"
         raise ValueError(f"{state} larger than the limit of {limit / 1e9:g} GB. {_SMALLER}")
+
+
+def _check_swelling(size: int, zipped: int) -> None:
+    check_bytes(size, unzipped=True)
+    if size > 100_000_000 and size > 300 * zipped:
+        raise ValueError(
+            "once unzipped it is over 100 MB and past the limit of 300 times its own size. "
+            "If it really is a table, unzip it, or save it as CSV."
+        )
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -129,7 +138,7 @@ def contents_of(source: Any) -> Contents:
         raise ValueError("it is empty. Export it again.")
     return found
 
-# %% ../../nbs/05_files/05_contents.ipynb #62cd749d
+# %% ../../nbs/05_files/05_contents.ipynb #f1585df0
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -142,15 +151,15 @@ def _unzipped(found: Contents) -> Contents:
         if re.match(signature, found.data):
             with unzip(io.BytesIO(found.data)) as stream:
                 while stream.read(1 << 22):
-                    check_bytes(stream.tell(), unzipped=True)
+                    _check_swelling(stream.tell(), len(found.data) if unzip is gzip.open else stream.tell())
                 stream.seek(0)
                 return replace(found, data=stream.read(), name=re.sub(r"(?i)\.(gz|bz2|xz)$", "", found.name))
     return _from_archive(found) if found.data.startswith(b"PK\x03\x04") else found
 
-# %% ../../nbs/05_files/05_contents.ipynb #d983d3d7
+# %% ../../nbs/05_files/05_contents.ipynb #7759d8b2
 def _from_archive(found: Contents) -> Contents:
     with zipfile.ZipFile(io.BytesIO(found.data)) as archive:
-        check_bytes(sum(member.file_size for member in archive.infolist()), unzipped=True)
+        _check_swelling(sum(member.file_size for member in archive.infolist()), len(found.data))
         names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
         if "[Content_Types].xml" in names:
             return found
@@ -185,21 +194,48 @@ def _marked_encoding(data: bytes) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
-# %% ../../nbs/05_files/05_contents.ipynb #af4a9cc2
+# %% ../../nbs/05_files/05_contents.ipynb #87cbce01
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp874 cp932 gb18030 cp949 cp950 mac_roman"
+_EVERYDAY = {
+    "cp1251": rb"(?:[\xa8\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]+|[\xa8\xc0-\xdf]{1,3})(?![\x80-\xff])",
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gb18030": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+}
 
 
-def _guessed_encoding(data: bytes, start: int) -> str:
+def _likely_encodings(sample: bytes) -> list[str]:
     from charset_normalizer import from_bytes
 
-    cells = re.split(rb'[\r\n,;\t"]', data[max(start - 100, 0) : start + 1_000_000])
-    sample = b" ".join(dict.fromkeys(cell for cell in cells[:-1] or cells if not cell.isascii()))
+    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES.split()))
+    best = [match.encoding for match in matches if match.chaos <= matches[0].chaos]
+    everyday = [
+        match.encoding
+        for match in matches
+        if match.encoding in _EVERYDAY
+        and len(re.findall(rb"[\x80-\xff]", re.sub(_EVERYDAY[match.encoding], b"", sample)))
+        <= len(sample) / 50
+    ]
+    if everyday == ["cp949", "gb18030"] and len(sample) > 24:
+        return ["cp949"]  # so much Chinese would have strayed outside the Korean range
+    return best if len(best) == 1 and (best[0] in everyday or not everyday) else everyday or best
+
+# %% ../../nbs/05_files/05_contents.ipynb #f8fa9637
+def _guessed_encoding(data: bytes, start: int) -> str:
+    cells = re.split(rb'[\r\n,;\t"]', data[max(start - 100, 0) : start + 100_000])
+    sample = b" ".join(dict.fromkeys(cell for cell in cells[:-1] or cells if not cell.isascii())) or cells[-1]
     high, plain = len(re.findall(rb"[\x80-\xff]", sample)), len(re.findall(rb"[A-Za-z]", sample))
     scattered = not re.search(rb"[\x80-\xff]{4}", sample) and (plain >= high or high < 2)
-    if scattered and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
+    if scattered and not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[A-Za-z][\xb3\xb9\xbe\xbf][a-z]", sample):
         return "cp1252"
-    best = from_bytes(sample, cp_isolation=_CODE_PAGES.split()).best()
-    return best.encoding if best else "utf-8"
+    likely = _likely_encodings(sample)
+    if len(likely) != 1:
+        readings = [f"{name!r} if it says {sample.decode(name, 'replace')[:16]!r}" for name in likely[:4]]
+        choice = ", or ".join(readings) or "the code page that it was saved in"
+        raise ValueError(
+            f"it is not UTF-8, and its encoding is in doubt. Save it as UTF-8, or give encoding= {choice}."
+        )
+    return likely[0]
 
 # %% ../../nbs/05_files/05_contents.ipynb #5e431887
 def _decoded(data: bytes, encoding: str) -> str:

@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = ['read_delimited']
 
-# %% ../../nbs/05_files/07_delimited.ipynb #1cb71a06
+# %% ../../nbs/05_files/07_delimited.ipynb #6e3390c3
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -45,14 +47,17 @@ def _rows(text: str, sep: str, after: int = 0) -> Iterator[Row]:
             f"line {line:,} cannot be split into cells ({error}). Look for an unclosed quote."
         ) from None
 
-# %% ../../nbs/05_files/07_delimited.ipynb #168a52e0
+# %% ../../nbs/05_files/07_delimited.ipynb #2ee9beef
 def _agreement(text: str, sep: str, skip: int) -> float:
-    """The share of the opening rows that `sep` splits alike, or 0 if it does not split them."""
+    """The share of the opening rows that `sep` splits alike, or 0 if they are not a table split by it."""
     with suppress(ValueError):
         rows = [row for row in islice(_rows(text, sep, skip), SAMPLE_ROWS) if not row.blank]
         widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
         for width, count in widths.most_common(1):
             if len(rows[0].cells) == 1 and sep in ", " and _is_one_column(rows, sep):
+                return 0
+            ends_well = [len(row.cells) for row in rows[-2:]] == [width, width]
+            if count < 0.3 * len(rows) and len(rows[0].cells) == 1 and not ends_well:
                 return 0
             return (count + 0.9 * (len(rows[0].cells) == width - 1)) / len(rows)
     return 0
@@ -68,24 +73,26 @@ def _is_one_column(rows: list[Row], sep: str) -> bool:
 def _separator(text: str, skip: int) -> str:
     shares = {sep: _agreement(text, sep, skip) for sep in "\t;|,"}
     best = max(shares, key=shares.__getitem__)
-    if shares[best] >= 0.3:
-        return best
-    return " " if _agreement(text, " ", skip) > 0.8 else "\t"
+    if shares[best] < 0.5 and _agreement(text, " ", skip) > 0.8:
+        return " "
+    return best if shares[best] else "\t"
 
-# %% ../../nbs/05_files/07_delimited.ipynb #24ad3d20
+# %% ../../nbs/05_files/07_delimited.ipynb #8e748365
 def _unwrapped(text: str) -> tuple[str, str | None]:
     """The text without its wrapping, and the separator if it declares one."""
     if re.match(r"\s*```", text):
         text = re.sub(r"(?m)^ *```\w* *$", "", text)
     if re.match(r"\s*\|", text):
         text = re.sub(r"(?m)^ *\|[-:| ]*-[-:| ]*$", "", text, count=1)
+    if re.fullmatch(r'[\s,;|"]*', text):
+        return "", None
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t ]*(?=\n)', text):
         return text[declared.end() :], declared[1]
     if re.match(r'(?i)\s*(<(\?xml|!doctype|html|table)|\[?\s*\{\s*")', text[:1000]):
         raise ValueError("it holds HTML, XML or JSON, and not a plain table. Save it as CSV or .xlsx.")
     return text, None
 
-# %% ../../nbs/05_files/07_delimited.ipynb #9b23ca1f
+# %% ../../nbs/05_files/07_delimited.ipynb #a53d5775
 @dataclass(frozen=True)
 class _Body:
     """The text under a header that ends on line `after`."""
@@ -103,15 +110,35 @@ class _Body:
 
     def has_long_numbers(self) -> bool:
         starts = range(0, len(self.text), max(len(self.text) // 50, 4000))
-        long = re.compile(r"[\d.]{17}|\d[eE][-+]?\d" if self.sep == "," else r"[\d.,]{17}|\d[eE][-+]?\d")
+        long = re.compile(rf"[\d.{',' * (self.sep != ',')}]{{17}}|\d[eE][-+]?0*[1-9]\d")
         return any(long.search(self.text, start, start + 4020) for start in starts)
 
-# %% ../../nbs/05_files/07_delimited.ipynb #1bea1ea2
+# %% ../../nbs/05_files/07_delimited.ipynb #47c997b1
+@cache
+def _default_is_exact() -> bool:
+    numbers = [1 / k for k in range(7001, 7101)]
+    return pd.read_csv(io.StringIO("\n".join(map(repr, numbers))), header=None)[0].tolist() == numbers
+
+
+def _read_csv(text: str, **options: Any) -> pd.DataFrame:
+    """Reading in pieces is faster, but will not do if a column's type changes between them."""
+    data = text.encode()
+    with (
+        suppress(pd.errors.DtypeWarning),
+        warnings.catch_warnings(action="error", category=pd.errors.DtypeWarning),
+    ):
+        return pd.read_csv(io.BytesIO(data), **options)
+    return pd.read_csv(io.BytesIO(data), low_memory=False, **options)
+
+# %% ../../nbs/05_files/07_delimited.ipynb #1804b76d
 def _parsed(body: _Body, decimal: str | None, keep: Collection[int]) -> pd.DataFrame | None:
     """The body as pandas reads it, with the columns in `keep` as text; None if it cannot."""
+    precision = (
+        {"float_precision": "round_trip"} if body.has_long_numbers() and not _default_is_exact() else {}
+    )
     try:
-        return pd.read_csv(
-            io.BytesIO(body.text.encode()),
+        return _read_csv(
+            body.text,
             sep=r"\s+" if body.sep == " " else body.sep,
             header=None,
             decimal=decimal or ".",
@@ -119,8 +146,7 @@ def _parsed(body: _Body, decimal: str | None, keep: Collection[int]) -> pd.DataF
             keep_default_na=False,
             na_values={j: [""] if j in keep else list(MISSING) for j in range(len(body.names))},
             skipinitialspace=True,
-            low_memory=False,
-            float_precision="round_trip" if body.has_long_numbers() else None,
+            **precision,
         )
     except (pd.errors.ParserError, pd.errors.EmptyDataError, OverflowError) as error:
         if "EOF inside string" in str(error):
@@ -130,7 +156,15 @@ def _parsed(body: _Body, decimal: str | None, keep: Collection[int]) -> pd.DataF
             ) from None
         return None
 
-# %% ../../nbs/05_files/07_delimited.ipynb #7c13fb48
+# %% ../../nbs/05_files/07_delimited.ipynb #e90e19aa
+def _separators_add_up(frame: pd.DataFrame, body: _Body) -> bool:
+    spare = body.text.count(body.sep) - len(frame) * (frame.shape[1] - 1)
+    for _, column in frame.items() if spare > 0 else ():
+        if column.dtype.kind == "O":
+            spare -= "".join(map(str, column.dropna().tolist())).count(body.sep)
+    return spare == 0
+
+
 def _is_regular(frame: pd.DataFrame, body: _Body) -> bool:
     """Whether every row is a full row of data."""
     width, text = len(body.names), body.text
@@ -142,14 +176,9 @@ def _is_regular(frame: pd.DataFrame, body: _Body) -> bool:
     ):
         return False
     holes = frame[width - 1].isna()
-    if not holes.any():
-        return True
-    unquoted = '"' not in text and body.sep != " "
-    if (
-        unquoted
-        and text.count(body.sep) == len(frame) * (width - 1)
-        and frame[holes].notna().any(axis=1).all()
-    ):
+    if width == 1:
+        return not holes.any() and "\n\n" not in text.rstrip()
+    if not holes.any() or (frame[holes].notna().any(axis=1).all() and _separators_add_up(frame, body)):
         return True
     return all(len(row.cells) == width and not row.blank for row in body.rows() if row.cells)
 

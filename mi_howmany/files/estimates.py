@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_estimates']
 
-# %% ../../nbs/05_files/02_estimates.ipynb #76ba0c07
+# %% ../../nbs/05_files/02_estimates.ipynb #50ad6da2
 import io
 import os
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.checks import listing
+from ..base.checks import Remark, listing
 from .cells import MISSING, decimal_mark, number_in
 from .layouts import ORIGINAL, POOLED, blocks_of, gaps_in
 from .stacked import read_imputations
@@ -38,12 +38,13 @@ def _numbers(column: pd.Series) -> np.ndarray:
             )
     return numbers
 
-# %% ../../nbs/05_files/02_estimates.ipynb #98d30846
+# %% ../../nbs/05_files/02_estimates.ipynb #9885a71b
 _NAME_IT = "If a column numbers the imputations, name it, as in columns={'imputation': 'run'}."
 
 
 def _blocks_by_repeats(terms: np.ndarray) -> dict[Any, np.ndarray]:
-    numbers, number, seen = [], 1, set()
+    seen: set[str] = set()
+    numbers, number = [], 1
     for term in terms:
         if term in seen:
             number, seen = number + 1, set()
@@ -66,7 +67,11 @@ def _check_repeats(
     starts, sizes = [rows[0] for rows in blocks.values()], [len(rows) for rows in blocks.values()]
     for name in parts.others(frame) if max(sizes) > 1 else ():
         codes = pd.factorize(frame[name])[0]
-        if (codes == np.repeat(codes[starts], sizes)).all() and (count := len(set(codes))) > 1:
+        if (
+            frame[name].dtype.kind != "f"
+            and (codes == np.repeat(codes[starts], sizes)).all()
+            and (count := len(set(codes))) > 1
+        ):
             if count < len(blocks) and frame[name].dtype.kind == "O":
                 mend = f"Keep one of its values, or add it to the term, as in columns={{'term': [{name!r}, ...]}}."
                 raise ValueError(
@@ -76,16 +81,16 @@ def _check_repeats(
                 f"Each block of terms is taken as an imputation, though {name!r} differs between blocks."
             )
 
-# %% ../../nbs/05_files/02_estimates.ipynb #59145059
+# %% ../../nbs/05_files/02_estimates.ipynb #34d656e0
 def _imputed_blocks(frame: pd.DataFrame, parts: Parts, notes: list[str]) -> dict[Any, np.ndarray]:
     """The rows of each imputation, without those of the original data or of a pooled result."""
     blocks = blocks_of(frame[parts.imputation[0]])
+    pooled = blocks.pop(POOLED, None) is not None
     if blocks.pop(ORIGINAL, None) is not None:
-        notes.append(
-            "Imputation 0 is the original data, and is not pooled. If you count from 0, add 1 to the numbers."
-        )
-    if blocks.pop(POOLED, None) is not None:
-        notes.append("The table's own pooled rows are left out.")
+        said = "Imputation 0 is the original data, and is not pooled."
+        notes.append(Remark(said) if pooled else f"{said} If you count from 0, add 1 to the numbers.")
+    if pooled:
+        notes.append(Remark("The table's own pooled rows are left out."))
     if not blocks:
         raise ValueError(
             "The table has only original or pooled rows. Export the estimates from each imputation."
@@ -93,7 +98,7 @@ def _imputed_blocks(frame: pd.DataFrame, parts: Parts, notes: list[str]) -> dict
     notes += gaps_in(blocks)
     return blocks
 
-# %% ../../nbs/05_files/02_estimates.ipynb #ec44c286
+# %% ../../nbs/05_files/02_estimates.ipynb #8b2842b8
 def _dfcom(frame: pd.DataFrame, parts: Parts, rows: np.ndarray, terms: int, notes: list[str]) -> float | None:
     for name in parts.dfcom or parts.nobs:
         values = _numbers(frame[name])[rows] - (0 if parts.dfcom else terms)
@@ -105,7 +110,7 @@ def _dfcom(frame: pd.DataFrame, parts: Parts, rows: np.ndarray, terms: int, note
         low = float(values[values > 0].min())
         if not parts.dfcom:
             notes.append(
-                f"dfcom is taken to be {low:g}: {name!r} less the number of terms, unless you give dfcom=."
+                Remark(f"The table's dfcom is taken to be {low:g}: {name!r} less the number of terms.")
             )
         elif low < values.max():
             notes.append(f"The column {name!r} runs from {low:g} to {values.max():g}; the smallest is dfcom.")

@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['PROGRAMS', 'format_of', 'read_workbook', 'read_statistical', 'with_labels', 'read_parquet']
 
-# %% ../../nbs/05_files/09_formats.ipynb #4fe0c8df
+# %% ../../nbs/05_files/09_formats.ipynb #738f8b49
 import datetime
 import io
+import re
 import tempfile
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -63,13 +65,24 @@ def _reading(kind: str) -> Iterator[None]:
         mend = "Save it again, without a password, or give encoding= if its text is the trouble."
         raise ValueError(f"it is not a sound {PROGRAMS[kind]} file ({str(error)[:200]}). {mend}") from None
 
-# %% ../../nbs/05_files/09_formats.ipynb #e9bf9a91
+# %% ../../nbs/05_files/09_formats.ipynb #44c060c1
 def _xlsx_rows(sheet: Any) -> Iterator[list[Any]]:
     sheet.reset_dimensions()  # the declared size is often wrong
     for cells in sheet.iter_rows(values_only=True):
         yield ["" if cell is None else str(cell) if isinstance(cell, bool) else cell for cell in cells]
 
 
+def _has_unsaved_formula(data: bytes) -> bool:
+    """Whether a formula has no value saved with it, as in a workbook that a program made and nobody opened."""
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        sheets = (book.read(name) for name in book.namelist() if name.startswith("xl/worksheets/"))
+        return any(
+            re.search(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(<v ?/>|<v></v>)?</c>', xml)
+            for xml in sheets
+            if b"</f>" in xml
+        )
+
+# %% ../../nbs/05_files/09_formats.ipynb #76ceefc1
 def _xls_rows(sheet: Any, xlrd: Any) -> Iterator[list[Any]]:
     convert = {
         xlrd.XL_CELL_NUMBER: lambda value: int(value) if value % 1 == 0 else value,
@@ -117,12 +130,17 @@ def _chosen(openings: Mapping[str, list[Row]], sheet: Any, notes: list[str]) -> 
         notes.append(f"Of the sheets {listing(sizes)}, {name!r} was read. To choose another, give sheet=.")
     return name
 
-# %% ../../nbs/05_files/09_formats.ipynb #4571dcad
+# %% ../../nbs/05_files/09_formats.ipynb #88d3ecab
 def read_workbook(found: Contents, kind: str, *, sheet: Any, skip: int | None, notes: list[str]) -> Grid:
     """The table on one sheet."""
     sheets = {name: _filled_rows(rows, kind, skip or 0) for name, rows in _sheets(found, kind).items()}
     openings = {name: list(islice(rows, SAMPLE_ROWS)) for name, rows in sheets.items()}
     name = _chosen(openings, sheet, notes)
+    with _reading(kind):
+        if kind == "xlsx" and _has_unsaved_formula(found.data):
+            notes.append(
+                "Some formulas have no saved value, and read as missing. Open the workbook and save it."
+            )
     rows, width = openings[name], max((len(row.cells) for row in openings[name]), default=0)
     for row in sheets[name]:
         rows.append(row)

@@ -43,7 +43,7 @@ class Grid:
     line_of: Callable[[int], int]
     decimal: str | None = None
 
-# %% ../../nbs/05_files/06_grids.ipynb #2aa77b27
+# %% ../../nbs/05_files/06_grids.ipynb #990607bd
 SAMPLE_ROWS = 200
 
 
@@ -57,20 +57,31 @@ def _number_columns(rows: list[list[str]]) -> set[int]:
     return {j for j, cells in lower if sum(map(looks_numeric, cells)) > sum(map(_is_word, cells))}
 
 
+def _is_better(later: list[str], current: list[str], numeric: set[int], apart: bool) -> bool:
+    """Whether a `later` row makes a better header than the `current` one."""
+    if not all(_is_word(cell) for cell in later if cell) or not all(
+        any(later[j : j + 1]) for j in numeric - {0}
+    ):
+        return False
+    gain = len({*later} - {""}) - len({*current} - {""})
+    if current[0].startswith("# ") or (apart and current[0].endswith(":")):
+        return True
+    return (gain > 0 or (gain == 0 and apart)) if numeric else gain > 0 and apart
+
+
 def _header_position(rows: list[Row], words: list[list[str]], numeric: set[int]) -> int:
     filled = [sum(map(bool, cells)) for cells in words]
     width = sorted(filled)[len(filled) * 9 // 10]
     at = next(i for i, n in enumerate(filled) if n > width / 2 or (n == width - 1 > 0 and not words[i][0]))
     for i in range(at + 1, min(at + 20, len(rows) - 1)):
-        named = {j for j, cell in enumerate(words[i]) if _is_word(cell)}
-        gain = len({*words[i]} - {""}) - len({*words[at]} - {""})
+        if sum(map(looks_numeric, words[i])) > 1 and sum(map(looks_numeric, words[at])) < 2:
+            break  # the data have begun
         apart = rows[i].line > rows[i - 1].line + 1 and rows[i + 1].line == rows[i].line + 1
-        better = gain > 0 or (gain == 0 and apart) or words[at][0].startswith("# ")
-        if numeric and numeric - {0} <= named and len(named) == filled[i] >= width - 1 and better:
+        if filled[i] >= width - 1 and _is_better(words[i], words[at], numeric, apart):
             at = i
     return at
 
-# %% ../../nbs/05_files/06_grids.ipynb #a2501eda
+# %% ../../nbs/05_files/06_grids.ipynb #e18f84c4
 def _merged(upper: list[str], lower: list[str], numeric: set[int]) -> list[str] | None:
     pairs = list(zip_longest(upper, lower, fillvalue=""))
     fills_gap = any(below and not above for j, (above, below) in enumerate(pairs) if j in numeric)
@@ -79,16 +90,17 @@ def _merged(upper: list[str], lower: list[str], numeric: set[int]) -> list[str] 
     return None
 
 
-def _check_named(header: Row) -> None:
+def _check_named(header: Row, notes: list[str]) -> None:
+    """Refuse a header of numbers, unless they rise, as years do."""
     cells = [cell for cell in header.words if cell]
-    counting = all(map(str.isdecimal, cells)) and sorted({*cells}, key=lambda c: (len(c), c)) == cells
-    if any(map(looks_numeric, cells)) and not any(map(_is_word, cells)) and not counting:
-        raise ValueError(
-            f"line {header.line} holds numbers ({listing(cells, 4)}) where the names of the columns should be. "
-            "Add a row of names, or give skip= the number of lines above it."
-        )
+    if any(map(_is_word, cells)) or not any(map(looks_numeric, cells)):
+        return
+    said = f"{header.line} holds numbers ({listing(cells, 4)}) where the names of the columns should be."
+    if not all(map(str.isdecimal, cells)) or sorted({*cells}, key=lambda cell: (len(cell), cell)) != cells:
+        raise ValueError(f"line {said} Add a row of names, or give skip= the number of lines above it.")
+    notes.append(f"Line {said} They are taken as names.")
 
-# %% ../../nbs/05_files/06_grids.ipynb #3c0299e1
+# %% ../../nbs/05_files/06_grids.ipynb #b5da4aee
 def find_header(sample: Iterable[Row], skip: int | None, notes: list[str]) -> tuple[list[str], int]:
     """The names of the columns, and the line on which the last row of the header starts."""
     rows = [row for row in sample if not row.blank]
@@ -102,7 +114,7 @@ def find_header(sample: Iterable[Row], skip: int | None, notes: list[str]) -> tu
         return words[0], rows[0].line
     numeric = _number_columns(words)
     at = _header_position(rows, words, numeric)
-    _check_named(rows[at])
+    _check_named(rows[at], notes)
     if at:
         title = " ".join(words[0]).strip()[:40]
         notes.append(
@@ -111,7 +123,7 @@ def find_header(sample: Iterable[Row], skip: int | None, notes: list[str]) -> tu
     merged = _merged(words[at], words[at + 1], numeric) if at + 2 < len(rows) else None
     return (merged, rows[at + 1].line) if merged else (words[at], rows[at].line)
 
-# %% ../../nbs/05_files/06_grids.ipynb #1398f07d
+# %% ../../nbs/05_files/06_grids.ipynb #4f73853d
 _FOOTNOTE = re.compile(r"(?is)[*#†]|[a-z]\.\s|(notes?|sources?)\s*[:.]|(\S+\s+){4}\S")
 _TOTAL = re.compile(r"(?i)(grand )?totals?:?")
 
@@ -127,25 +139,27 @@ def _without_footer(rows: list[Row], notes: list[str]) -> list[Row]:
     end = len(rows)
     while end > max(1, len(rows) - 20) and is_footer(rows[end - 1]):
         end -= 1
+    if end == len(rows):
+        return rows
     openings = {cell for row in rows[end:] for cell in [*filter(None, row.words)][:1]}
-    if end == len(rows) or any(cell in openings for row in rows[:end] for cell in row.cells):
-        return rows  # a "total" that also occurs above is a value like any other
+    if any(openings.intersection(row.cells) or _FOOTNOTE.match(str(row.cells[0])) for row in rows[:end]):
+        return rows  # the like occurs above, so it is a value
     notes.append(
         f"From line {rows[end].line:,} on ({listing(sorted(openings), 2)}) is a total or a footnote, and was skipped."
     )
     return rows[:end]
 
-# %% ../../nbs/05_files/06_grids.ipynb #dc9c188b
+# %% ../../nbs/05_files/06_grids.ipynb #a7ac5693
 def _body(names: list[str], rows: list[Row], notes: list[str]) -> list[Row]:
     kept, gaps, repeats = [], [], []
     for row in rows:
-        if row.blank:
-            gaps += [row.line] * (len(row.cells) > 1)
+        if row.blank and not len(row.cells) == len(names) == 1:  # a lone "" is a hole
+            gaps += [row.line] * (len(row.cells) > 1 or len(names) == 1)
         elif len(names) > 1 and str(row.cells[-1]).strip() == names[-1] and row.words in (names, names[1:]):
             repeats.append(row.line)
         else:
             kept.append(row)
-    kept = _without_footer(kept, notes)
+    kept = _without_footer(kept, notes) if len(names) > 1 else kept
     if inner := [line for line in gaps if kept and line < kept[-1].line]:
         notes.append(
             f"The empty row on line {listing(inner, 5)} was skipped. To keep such a case, write NA in it."
@@ -191,7 +205,7 @@ def check_distinct(names: Iterable[Any]) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1 and name != ""]:
         raise ValueError(f"more than one column is called {listing(repeated)}. Give each its own name.")
 
-# %% ../../nbs/05_files/06_grids.ipynb #794c63cc
+# %% ../../nbs/05_files/06_grids.ipynb #38651042
 def assembled(names: Sequence[str], columns: Sequence[pd.Series], notes: list[str]) -> pd.DataFrame:
     """A frame of the columns. One without a name is dropped if empty, the index if first, and otherwise numbered."""
     check_distinct(names)
@@ -200,7 +214,7 @@ def assembled(names: Sequence[str], columns: Sequence[pd.Series], notes: list[st
         if name:
             kept[name] = column
         elif j == 0 and column.notna().all():
-            index = plain_index(column)
+            index = pd.Index(column).rename(None)
         elif column.notna().any():
             name = f"column {j + 1}" + "_" * (f"column {j + 1}" in names)
             kept[name] = column

@@ -18,7 +18,7 @@ import pandas as pd
 from ..base.checks import MAX_M, as_names, check_choice, check_names, listing
 from .cells import number_in
 
-# %% ../../nbs/05_files/11_layouts.ipynb #5decbd26
+# %% ../../nbs/05_files/11_layouts.ipynb #ef559bb4
 def folded(name: Any) -> str:
     """`name` without case or stray spaces."""
     return unicodedata.normalize("NFKC", str(name)).strip().casefold()
@@ -30,11 +30,13 @@ def bare(name: Any) -> str:
 
 
 def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame`, with the named levels of its index as columns."""
+    """`frame`, with the named levels of its index as columns, and any row names that were read as a column as its index."""
+    if frame.shape[1] and frame.columns[0] in ("Unnamed: 0", "...1") and frame.iloc[:, 0].notna().all():
+        frame = frame.set_index(frame.columns[0]).rename_axis(None)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(levels) if levels else frame
 
-# %% ../../nbs/05_files/11_layouts.ipynb #c3c60be0
+# %% ../../nbs/05_files/11_layouts.ipynb #3617c441
 def _spelt(name: Any, frame: pd.DataFrame) -> Any:
     matches = [column for column in frame.columns if folded(column) == folded(name)]
     return matches[0] if len(matches) == 1 else name
@@ -57,7 +59,7 @@ def given_columns(
             raise ValueError(f"columns[{part!r}] must name one column, not {listing(given[part])}.")
     used = [name for names in given.values() for name in names]
     if len(set(used)) < len(used):
-        raise ValueError(f"columns gives one column two parts: {dict(columns)}. Give each its own.")
+        raise ValueError(f"columns gives one column two parts: {given}. Give each its own.")
     return given
 
 # %% ../../nbs/05_files/11_layouts.ipynb #cef278df

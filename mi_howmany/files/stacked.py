@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['NO_ORIGINAL', 'read_imputations']
 
-# %% ../../nbs/05_files/03_stacked.ipynb #1bd72338
+# %% ../../nbs/05_files/03_stacked.ipynb #c061acce
 import glob
 import os
 import re
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.checks import MAX_M, check_choice, listing, warn
+from ..base.checks import MAX_M, Remark, check_choice, listing, warn
 from . import matching
 from .atomic import origins, remember
 from .contents import check_shape, is_file_like, name_of
@@ -72,7 +72,7 @@ def _stack(frames: list[pd.DataFrame], sources: list[Any]) -> pd.DataFrame:
             stacked[name] = pd.Categorical(stacked[name].astype(object), list(levels), dtypes[0].ordered)
     return stacked
 
-# %% ../../nbs/05_files/03_stacked.ipynb #5f635f5c
+# %% ../../nbs/05_files/03_stacked.ipynb #91e207fd
 def _blocks_of_files(frames: list[pd.DataFrame], notes: list[str]) -> Blocks:
     rows = np.split(np.arange(sum(map(len, frames))), np.cumsum([len(frame) for frame in frames])[:-1])
     holes = np.array([frame.isna().to_numpy().sum() for frame in frames])
@@ -85,6 +85,16 @@ def _blocks_of_files(frames: list[pd.DataFrame], notes: list[str]) -> Blocks:
     return blocks | dict(enumerate(rows, 1))
 
 
+def _check_numbering(frames: list[pd.DataFrame], name: Any) -> None:
+    """Refuse files that number their own imputations, if two use the same number."""
+    numbers = pd.Index([value for frame in frames for value in frame[name].dropna().unique()])
+    if numbers.has_duplicates:
+        raise ValueError(
+            f"The column {name!r} has the imputation {listing(numbers[numbers.duplicated()].unique(), 3)} in more than one "
+            "table. Renumber them. If each table is one imputation, give columns={'imputation': None}."
+        )
+
+# %% ../../nbs/05_files/03_stacked.ipynb #3af83ab0
 def _not_stacked(frame: pd.DataFrame) -> str:
     if any(re.match(r"_1_.", str(name)) for name in frame.columns):
         return "This is Stata's wide style. In Stata, run `mi convert flong`, and save the data again."
@@ -108,19 +118,18 @@ def _ids(frame: pd.DataFrame, names: list[Any]) -> pd.Index:
         )
     return pd.MultiIndex.from_frame(frame[names]) if len(names) > 1 else pd.Index(frame[names[0]])
 
-# %% ../../nbs/05_files/03_stacked.ipynb #811a7bad
+# %% ../../nbs/05_files/03_stacked.ipynb #207bad35
 def _found_places(data: pd.DataFrame, blocks: Blocks, notes: list[str]) -> tuple[np.ndarray, bool]:
     """The positions of the cases when no ID is declared, and whether one was found."""
     places = matching.by_order(blocks)
-    candidates = [column for _, column in data.items()]
-    if data.index.nlevels == 1 and data.index.dtype.kind == "O":
-        candidates.append(pd.Series(data.index))
-    ids = [column for column in candidates if matching.could_be_id(column, places)]
-    if not ids and data.index.nlevels == 1 and matching.could_be_id(labels := pd.Series(data.index), places):
-        counted = any(plain_index(data.index[rows]).equals(pd.RangeIndex(len(rows))) for rows in places)
-        ids = [] if counted else [labels]
-    if not ids or any(not matching.differences(column, places, False).any() for column in ids):
-        return places, bool(ids)
+    ids = [column for _, column in data.items() if matching.could_be_id(column, places)]
+    if any(not matching.differences(column, places, False).any() for column in ids):
+        return places, True
+    labels = pd.Series(data.index.to_flat_index())
+    if not ids and matching.could_be_id(labels, places) and matching.differences(labels, places, False).any():
+        ids = [labels]
+    if not ids:
+        return places, False
     by = "their names" if ids[0].name is None else repr(ids[0].name)
     notes.append(f"The rows are in different orders in the imputations, and were matched by {by}.")
     return matching.by_id(pd.Index(ids[0]), blocks, np.zeros(len(data), bool)), True
@@ -133,8 +142,8 @@ def _in_order(places: np.ndarray, ids: pd.Index) -> np.ndarray:
         return places[:, ids[places[0]].argsort()]
     return places
 
-# %% ../../nbs/05_files/03_stacked.ipynb #c541ac8d
-NO_ORIGINAL = (
+# %% ../../nbs/05_files/03_stacked.ipynb #0cadf860
+NO_ORIGINAL = Remark(
     "The original data (imputation 0) are not there, so the holes are taken to be the cells in which the "
     "imputations differ. The completed data sets are unaffected."
 )
@@ -154,13 +163,19 @@ def _incomplete(
         )
     if not original:
         notes += [NO_ORIGINAL] + [NO_VARIATION] * (len(places) > 1 and not changed)
+        if not matched and any(
+            changes[n].sum() > 3 and matching.same_values(data[n], places) for n in changed
+        ):
+            notes.append(
+                f"The rows seem to be in different orders, so holes are overcounted. {matching.NAME_THE_ID}"
+            )
     before = data.iloc[places[0]].copy()
     for name in changed:
         column = before[name].astype("boolean") if before[name].dtype == bool else before[name]
         before[name] = column.mask(changes[name]).array
     return before
 
-# %% ../../nbs/05_files/03_stacked.ipynb #70a062ca
+# %% ../../nbs/05_files/03_stacked.ipynb #361cd4dd
 def _imputations(
     data: pd.DataFrame, places: np.ndarray, index: pd.Index, before: pd.DataFrame, notes: list[str]
 ) -> Imputations:
@@ -202,14 +217,14 @@ def _from_blocks(
     before = _incomplete(data, places, original, bool(names) or found, notes)
     return _imputations(data, places[original:], index, remember(before, paths), notes)
 
-
+# %% ../../nbs/05_files/03_stacked.ipynb #85e422aa
 def _keeps_index(frame: pd.DataFrame, places: np.ndarray) -> bool:
     """Whether the index names the cases, and does not merely count the rows of the stack."""
     if frame.index.nlevels > 1:
         return False
     return frame.index.dtype.kind == "O" or frame.index[places[0]].equals(frame.index[places[-1]])
 
-# %% ../../nbs/05_files/03_stacked.ipynb #fa013b6b
+# %% ../../nbs/05_files/03_stacked.ipynb #eb132d5a
 def read_imputations(path: Any, *, columns: Mapping[str, Any] | None = None, **options: Any) -> Imputations:
     """Read data that were imputed by R's mice, Amelia, Stata, SAS, SPSS or any other program.
 
@@ -235,6 +250,8 @@ def read_imputations(path: Any, *, columns: Mapping[str, Any] | None = None, **o
     stacking = given["imputation"] if "imputation" in given else stacking_column(frame)
     if not stacking and len(frames) == 1:
         raise ValueError(_not_stacked(frame))
+    if stacking:
+        _check_numbering(frames, stacking[0])
     blocks = blocks_of(frame[stacking[0]]) if stacking else _blocks_of_files(frames, notes)
     if not set(blocks) - {ORIGINAL}:
         raise ValueError(

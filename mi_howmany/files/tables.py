@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Options', 'with_holes', 'load', 'read_table']
 
-# %% ../../nbs/05_files/01_tables.ipynb #ad863074
+# %% ../../nbs/05_files/01_tables.ipynb #aa97acfa
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from .atomic import remember
 from .cells import Reading, typed, without_codes
 from .contents import Contents, contents_of, is_file_like, name_of, text_of
 from .delimited import read_delimited
-from .grids import Grid, assembled, check_distinct
+from .grids import Grid, assembled, check_distinct, plain_index
 
 # %% ../../nbs/05_files/01_tables.ipynb #58555da4
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +134,7 @@ def load(source: Any, options: Options, *, strict: bool = True) -> tuple[pd.Data
     notes = [f"In {name_of(source)}: {note}" for note in notes]
     return remember(frame, [found.path] if found.path else []), notes
 
-# %% ../../nbs/05_files/01_tables.ipynb #76f84b71
+# %% ../../nbs/05_files/01_tables.ipynb #4b10532a
 def read_table(
     path: Any,
     *,
@@ -176,4 +176,6 @@ def read_table(
     )
     frame, notes = load(path, options)
     warn(notes)
+    if frame.index.names == [None]:
+        frame.index = plain_index(frame.index)
     return frame

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Parts', 'long_form', 'find_parts', 'term_names']
 
-# %% ../../nbs/05_files/12_terms.ipynb #80b979c9
+# %% ../../nbs/05_files/12_terms.ipynb #28f1d5f6
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..base.checks import is_number, listing
 from .layouts import bare, folded, given_columns, only_one, stacking_column, with_named_index
 from ..pooling.fits import NOT_ANALYSED
 
-# %% ../../nbs/05_files/12_terms.ipynb #c388cb63
+# %% ../../nbs/05_files/12_terms.ipynb #37f62fe8
 _NAMES = {
     "imputation": (r"x?imputation(number|num|no|id)?|imp(num|no)?|x?mim|x?mj", r"m"),
     "term": (r"terms?|parm|param|parameter|variable|effect", r"predictor|covariate|var|name|coefname"),
@@ -27,7 +28,7 @@ _NAMES = {
 }
 _EQUATION = r"eq|equation|ylevel|response|outcome|dependent|depvar|component|model|step"
 _LEVEL = r"(classval|level)\d+"
-_UNNAMED = r"(var|column)\d+"
+_UNNAMED = r"(var|column|unnamed)\d+"
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,11 @@ def _from_wide(frame: pd.DataFrame) -> pd.DataFrame:
     ]
     return pd.concat(pieces).sort_index(kind="stable").reset_index(drop=True)
 
-# %% ../../nbs/05_files/12_terms.ipynb #e5244347
+# %% ../../nbs/05_files/12_terms.ipynb #75b03e6b
 def long_form(frame: pd.DataFrame, columns: Any, notes: list[str]) -> pd.DataFrame:
     """`frame` with a row for each imputation and term, and nothing of use left in its index."""
     frame = with_named_index(frame)
-    named = {*columns} if isinstance(columns, dict) else set()
+    named = {*columns} if isinstance(columns, Mapping) else set()
     long = "estimate" in named or _called(frame.columns, _NAMES["estimate"][0])
     if (
         not long

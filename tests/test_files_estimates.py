@@ -1,0 +1,210 @@
+"""Tables of estimates. Those of Stata, SAS and SPSS are synthetic, in each program's layout."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mi_howmany as mh
+from mi_howmany.files.estimates import read_estimates
+
+FILES = Path(__file__).parent / "files"
+Q, SE = np.array([[1.5, -2], [1.25, -3], [1.75, -2.5]]), np.array([[0.5, 1], [0.25, 2], [0.75, 1.5]])
+OURS = pd.DataFrame(
+    {"imputation": [1, 1, 2, 2, 3, 3], "term": ["a", "b"] * 3, "estimate": Q.ravel(), "std_error": SE.ravel()}
+)
+
+
+def named(*names, **more):
+    return OURS.set_axis(names, axis=1).assign(**more)
+
+
+def check(source, terms=("a", "b"), dfcom=None, **options):
+    found = read_estimates(source, **options)
+    assert list(found.terms) == list(terms) and found.dfcom == dfcom
+    assert_array_equal(found.q, Q)
+    assert_array_equal(found.u, SE**2)
+    return found
+
+
+@pytest.mark.parametrize(
+    "name", ["mice_summary.csv", "mice_summary_csv2.csv", "mice_summary_table.txt", "mice_coef.csv"]
+)
+def test_files_from_r_give_mices_own_result(name):
+    expected = pd.read_csv(FILES / "pooled_by_mice.csv").query("producer == 'mice'")
+    table = mh.pool(FILES / name, convention="mice", dfcom=22 if "coef" in name else None).table
+    assert list(table.index) == list(expected.term)
+    for column in ("estimate", "std_error", "df", "fmi"):
+        assert_allclose(table[column], expected[column], rtol=1e-10)
+
+
+def test_our_own_layout_as_a_path():
+    path = FILES.parent / "reference/pools/airquality_linear.csv.gz"
+    pooled = mh.pool(str(path))
+    assert pooled.m == 2000
+    assert_allclose(pooled.table.estimate, pd.read_csv(path).groupby("term", sort=False).estimate.mean())
+    assert mh.how_many_imputations(path).m == mh.how_many_imputations(pooled).m
+
+
+WIDE = pd.DataFrame(np.c_[[1, 2, 3], Q, SE[:, ::-1]], columns=["_mi_m", "_b_a", "_b_b", "_se_b", "_se_a"])
+LAYOUTS = {
+    "ours": (OURS, None),
+    "r": (named(".imp", "term", "estimate", "std.error", **{"df.residual": 20}), 20),
+    "mira": (named("x", "term", "estimate", "std.error", nobs=22).drop(columns="x"), 20),
+    "sas reg": (
+        named("_Imputation_", "Variable", "Estimate", "StdErr", DF=1, Model="M1", Probt="<.0001"),
+        None,
+    ),
+    "sas glm": (named("_Imputation_", "Parameter", "Estimate", "StdErr"), None),
+    "sas mixed": (named("_Imputation_", "Effect", "Estimate", "StdErr", DF=17), None),
+    "parmest": (named("_mi_m", "parm", "estimate", "stderr", eq="y", dof=20, label="A label"), 20),
+    "statsby": (WIDE, None),
+    "statsby unnumbered": (WIDE.drop(columns="_mi_m"), None),
+    "spss": (named("Imputation_", "Parameter", "B", "Std. Error", Beta=0.1), None),
+}
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_each_layout_in_any_case_and_column_order(name, case):
+    table, dfcom = LAYOUTS[name]
+    terms = [case(term) if "statsby" in name else term for term in "ab"]
+    check(table.rename(columns=case), terms, dfcom)
+    if "statsby" not in name:
+        check(io.StringIO(table.rename(columns=case).iloc[:, ::-1].to_csv(index=False)), terms, dfcom)
+
+
+def test_terms_and_imputations_in_an_index():
+    check(OURS.set_index(["imputation", "term"]))
+    check(OURS.set_index(["imputation", "term"]).rename_axis([None, None]))
+    check(pd.read_csv(io.StringIO(OURS.set_index("term").rename_axis(None).to_csv())))
+
+
+def test_equations_and_class_levels_give_each_term_its_own_name():
+    first = ["u", "v"] * 3
+    check(named("_mi_m", "parm", "estimate", "stderr", parm="x", eq=first), ["u:x", "v:x"])
+    check(OURS.assign(term="x", **{"y.level": first}).drop(columns="imputation"), ["u:x", "v:x"])
+    check(
+        WIDE.set_axis(["_mi_m", "u_b_cons", "v_b_cons", "v_se_cons", "u_se_cons"], axis=1),
+        ["u:_cons", "v:_cons"],
+    )
+    sas = named("_Imputation_", "Effect", "Estimate", "StdErr", Effect="g")
+    check(sas.assign(ClassVal0=first), ["g[u]", "g[v]"])
+    check(sas.assign(G=[1, 2] * 3), ["g[1]", "g[2]"])
+    check(OURS.assign(term="x", part=first), ["u:x", "v:x"], columns={"term": ["part", "term"]})
+
+
+def test_a_reference_level_is_fixed():
+    table = pd.concat([OURS, pd.DataFrame({"imputation": [1, 2, 3], "term": "base", "estimate": 0.0})])
+    with pytest.warns(mh.ImputationWarning, match="'base': fixed"):
+        assert mh.pool(table).table.std_error["base"] == 0
+
+
+def test_variance_components_are_left_out():
+    variances = pd.DataFrame(
+        {"imputation": [1, 2, 3], "term": "sd", "estimate": [2, 3, 4], "effect": "ran_pars"}
+    )
+    assert "fixed effects" in check(pd.concat([OURS.assign(effect="fixed"), variances])).notes[0]
+
+
+SPSS_OUTPUT = """Coefficientsa,,,,,,,,
+Imputation Number,Model,,Unstandardized Coefficients,,Standardized Coefficients,t,Sig.,Fraction Missing Info.
+,,,B,Std. Error,Beta,,,
+Original data,1,a,9,9,,1.0,.300,
+,,b,9,9,.2,1.0,<.001,
+1,1,a,1.5,.5,,1.0,.300,
+,,b,-2,1,.2,1.0,.300,
+2,1,a,1.25,.25,,1.0,.300,
+,,b,-3,2,.2,1.0,.300,
+3,1,a,1.75,.75,,1.0,.300,
+,,b,-2.5,1.5,.2,1.0,.300,
+Pooled,1,a,7,7,,1.0,.300,.2
+,,b,7,7,,1.0,.300,.3
+a. Dependent Variable: y,,,,,,,,
+"""
+
+
+def test_spss_output_without_its_original_and_pooled_blocks():
+    check(io.StringIO(SPSS_OUTPUT))
+    pd.read_csv(io.StringIO(SPSS_OUTPUT), header=None).to_excel(
+        book := io.BytesIO(), header=False, index=False
+    )
+    check(book)
+    oms = named("Var1", "Var3", "B", "Std.Error", Var2=1).astype({"Var1": str})
+    oms = pd.concat([oms[:2].assign(Var1="Original data"), oms, oms[:2].assign(Var1="Pooled")])
+    check(oms[["Var1", "Var2", "Var3", "B", "Std.Error"]])
+
+
+def test_the_original_is_never_pooled():
+    with pytest.warns(mh.ImputationWarning, match="Imputation 0 is the original"):
+        assert mh.pool(pd.concat([OURS[:2].assign(imputation=0, std_error=np.nan), OURS])).m == 3
+
+
+def test_named_columns_win():
+    table = named("run", "what", "value", "error", estimate=0.0, DF=12)
+    columns = {"imputation": "RUN", "term": "what", "estimate": "value", "std_error": "error", "dfcom": "DF"}
+    check(table, dfcom=12, columns=columns)
+
+
+def test_a_lost_imputation_is_noted():
+    assert "numbered from 1 to 4, but only 3" in check(OURS.replace({"imputation": {3: 4}})).notes[0]
+
+
+UNNUMBERED = OURS.drop(columns="imputation")
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (OURS.assign(coef=0), {}, "ambiguous: any of 'estimate', 'coef'.*columns found"),
+        (OURS.assign(imp=1), {}, "ambiguous: any of 'imputation', 'imp'"),
+        (pd.concat([UNNUMBERED.assign(sex=sex) for sex in "fm"]), {}, "ambiguous: the column 'sex'"),
+        (named("a", "b", "c", "d"), {}, "columns found are 'a', 'b', 'c', 'd'"),
+        (named("x", "what", "estimate", "se"), {}, "term or the imputation"),
+        (UNNUMBERED.sort_values("term"), {}, "not in blocks"),
+        (UNNUMBERED[:2], {}, "already pooled"),
+        (OURS.drop(index=3), {}, "imputation 2, the term 'b' is absent"),
+        (UNNUMBERED.drop(index=5), {}, "imputation 3, the term 'b' is absent"),
+        (pd.concat([OURS, OURS[2:3]]), {}, "imputation 2, the term 'a' appears more than once"),
+        (
+            OURS.replace({"std_error": {2: np.nan}}),
+            {},
+            "imputation 2, the standard error of term 'b' is missing",
+        ),
+        (OURS.assign(estimate=[1, 2, "oops", 4, 5, 6]), {}, "'oops' in row 3"),
+        (OURS.assign(imputation=[1, 1, None, 2, 3, 3]), {}, "empty in row 3"),
+        (WIDE.drop(columns="_se_a"), {}, "'_b_a' has no partner"),
+        (OURS[:0], {}, "empty"),
+        (OURS, {"columns": {"se": "std_error"}}, "must be one of"),
+        (OURS, {"columns": {"term": "trm"}}, "Did you mean 'term'"),
+        (OURS, {"family": "logistic"}, "Give model= too"),
+        (FILES / "mice_long.csv", {}, "Completed data sets cannot be pooled"),
+        (FILES / "amelia1.csv", {}, "Completed data sets cannot be pooled"),
+        ("no such file.csv", {}, "no such file"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
+)
+def test_refusals_name_the_cause(table, options, message):
+    with pytest.raises(ValueError, match=message):
+        mh.pool(table, **options)
+
+
+@settings(derandomize=True, max_examples=25, deadline=None, database=None)
+@given(
+    m=st.integers(2, 12), k=st.integers(1, 4), seed=st.integers(0, 999), marks=st.sampled_from([",.", ";,"])
+)
+def test_rows_in_any_order_read_back_exactly(m, k, seed, marks):
+    rng = np.random.default_rng(seed)
+    q, se = rng.normal(size=(m, k)) * 10.0 ** rng.integers(-9, 9), rng.random((m, k))
+    terms = ["(Intercept)", "poly(x, 2)1", "None", "a:b"][:k]
+    table = pd.DataFrame({"imputation": np.repeat(range(1, m + 1), k), "term": terms * m})
+    table = table.assign(estimate=q.ravel(), std_error=se.ravel()).sample(frac=1, random_state=seed)
+    found = read_estimates(io.StringIO(table.to_csv(sep=marks[0], decimal=marks[1])))
+    order = found.terms.get_indexer(terms)
+    assert_array_equal(found.q[:, order], q)
+    assert_array_equal(found.u[:, order], se**2)
