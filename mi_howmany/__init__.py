@@ -1,17 +1,89 @@
 """How many imputations do I need? Multiple imputation with standard errors that replicate."""
 
-from . import datasets
-from .base.checks import ImputationWarning
-from .pooling.joint import pool_chi_square
-from .pooling.pooled import Pooled, pool
+# This file is written by hand. Every other module is generated from a notebook in nbs/.
 
-__version__ = "0.1.0"
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import datasets
+from .analysis.analyze import Analysis, analyze
+from .analysis.run import RunStopped
+from .base.checks import ImputationWarning
+from .files import estimates as _estimates  # noqa: F401  (lets `pool` take tables and paths)
+from .files.stacked import read_imputations
+from .files.tables import read_table
+from .files.writing import write_imputations
+from .imputers.diagnostics import compare_imputed, missing_patterns, traces
+from .imputers.emb import EMB
+from .imputers.hot_deck import HotDeck
+from .imputers.imputations import Imputations, impute
+from .imputers.mice import MICE
+from .imputers.model_checks import dispersed_starts, overimpute, unit_series
+from .imputers.normal import fit_normal
+from .imputers.priors import Prior
 from .planning.advice import compare_rules
 from .planning.intervals import fmi_interval
 from .planning.omega import eta_confidence_interval, eta_moving_regression, omega_curve
 from .planning.recommend import Recommendation, how_many_imputations
 from .planning.rules import cv_of_se, linear_rule, quadratic_rule, relative_efficiency
-from .imputers.imputations import Imputations, impute
-from .imputers.mice import MICE
-from .analysis import models as _models
-from .analysis.analyze import Analysis, analyze
+from .pooling.joint import pool_chi_square
+from .pooling.pooled import Pooled, pool
+from .reporting import report
+
+if TYPE_CHECKING:
+    from . import plots, widgets
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EMB",
+    "MICE",
+    "Analysis",
+    "HotDeck",
+    "ImputationWarning",
+    "Imputations",
+    "Pooled",
+    "Prior",
+    "Recommendation",
+    "RunStopped",
+    "analyze",
+    "compare_imputed",
+    "compare_rules",
+    "cv_of_se",
+    "datasets",
+    "dispersed_starts",
+    "eta_confidence_interval",
+    "eta_moving_regression",
+    "fit_normal",
+    "fmi_interval",
+    "how_many_imputations",
+    "impute",
+    "linear_rule",
+    "missing_patterns",
+    "omega_curve",
+    "overimpute",
+    "plots",
+    "pool",
+    "pool_chi_square",
+    "quadratic_rule",
+    "read_imputations",
+    "read_table",
+    "relative_efficiency",
+    "report",
+    "traces",
+    "unit_series",
+    "widgets",
+    "write_imputations",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load `plots` and `widgets`, and with them matplotlib and ipywidgets, when they are first used."""
+    if name in ("plots", "widgets"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
