@@ -166,6 +166,7 @@ UNNUMBERED = OURS.drop(columns="imputation")
         (pd.concat([UNNUMBERED.assign(sex=sex) for sex in "fm"]), {}, "ambiguous: the column 'sex'"),
         (named("a", "b", "c", "d"), {}, "columns found are 'a', 'b', 'c', 'd'"),
         (named("x", "what", "estimate", "se"), {}, "term or the imputation"),
+        (OURS.drop(columns="term"), {}, "no column is recognised as the term"),
         (UNNUMBERED.sort_values("term"), {}, "not in blocks"),
         (UNNUMBERED[:2], {}, "already pooled"),
         (OURS.drop(index=3), {}, "imputation 2, the term 'b' is absent"),

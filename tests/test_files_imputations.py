@@ -127,9 +127,17 @@ def test_row_names_that_pandas_read_as_a_column():
     )
 
 
+def test_row_numbers_in_the_last_column_are_not_data(tmp_path):
+    stack().assign(**{"": range(20)}).to_csv(path := tmp_path / "a.csv", index=False)
+    with pytest.warns(mh.ImputationWarning, match="without a name"):
+        assert_frame_equal(read_imputations(path).data, DATA)
+
+
 def test_incomplete_and_derived_columns_are_kept():
     def extended(frame):
-        return frame.assign(centred=frame.x - frame.x.mean(), high=frame.x > frame.x.mean() - 0.5, left=DATA.x)
+        return frame.assign(
+            centred=frame.x - frame.x.mean(), high=frame.x > frame.x.mean() - 0.5, left=DATA.x
+        )
 
     frames = [extended(frame) for frame in FRAMES]
     with pytest.warns(mh.ImputationWarning) as caught:

@@ -148,7 +148,7 @@ def test_code_pages(encoding, words):
         (PLAIN.replace("77.25", "77,25"), "line 5 has 4 cells"),
         (PLAIN.replace("Sév", '"Sév'), "opens on line 3"),
         (PLAIN.encode().replace(b"NA", b"N\xe9"), "line 4 has the byte 0xe9"),
-        ("town,n\n芭陈朝奋,1\n".encode("gbk"), "'gb18030' if it says '芭陈朝奋'"),
+        ("town,n\n芭陈朝奋,1\n芭陈朝奋芭,2\n芭陈朝奋陈,3\n".encode("gbk"), "'gb18030' if it says '芭陈朝奋"),
         ("x,x\n1,2\n", "more than one column is called 'x'"),
         ("1.5,2\n3,4\n", "names of the columns"),
         (HEADER, "no rows of data"),

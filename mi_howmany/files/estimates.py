@@ -117,7 +117,7 @@ def _dfcom(frame: pd.DataFrame, parts: Parts, rows: np.ndarray, terms: int, note
         return low
     return None
 
-# %% ../../nbs/05_files/02_estimates.ipynb #dcfffb2e
+# %% ../../nbs/05_files/02_estimates.ipynb #eb87fae1
 def _fixed(terms: np.ndarray, q: np.ndarray, se: np.ndarray) -> list[Any]:
     table = pd.DataFrame({"q": q, "se": se}).groupby(terms)
     return [
@@ -144,6 +144,11 @@ def _estimates(frame: pd.DataFrame, parts: Parts, notes: list[str]) -> Estimates
 
 
 def _repeated(frame: pd.DataFrame, parts: Parts, terms: np.ndarray) -> str:
+    if not parts.term:
+        return (
+            "there are several rows, but no column is recognised as the term. "
+            f"Name it, as in columns={{'term': 'name'}}, from {listing(frame.columns, 30)}."
+        )
     return (
         f"the term {listing(terms[pd.Index(terms).duplicated()][:1])} appears more than once. Name all the columns that "
         f"tell the terms apart, as in columns={{'term': ['equation', 'name']}}, from {listing(frame.columns, 30)}."

@@ -103,12 +103,19 @@ def _not_stacked(frame: pd.DataFrame) -> str:
         "Name it, as in columns={'imputation': 'run'}, or give a list of files with one imputation in each."
     )
 
-# %% ../../nbs/05_files/03_stacked.ipynb #6978b60b
+# %% ../../nbs/05_files/03_stacked.ipynb #bfc8a782
 def _own_id(frame: pd.DataFrame, stacking: list[Any]) -> list[Any]:
     """The column in which the program that stacked the data numbered the cases."""
     by_stacking = {"_mj": "|_mi", "x_mj": "|x_mi", "imputation_": "|row_"}
     pattern = r"\.id|x?_mi_id" + "".join(by_stacking.get(folded(name), "") for name in stacking)
     return [name for name in frame.columns if re.fullmatch(pattern, folded(name))]
+
+
+def _bookkeeping(frame: pd.DataFrame) -> list[Any]:
+    """Stata's marker of incomplete rows, and any column without a name that only numbers the rows of the stack."""
+    unnamed = [name for name in frame.columns if re.fullmatch(r"column \d+", str(name))]
+    counters = [name for name in unnamed if frame[name].count() > 2 and frame[name].dropna().is_unique]
+    return [name for name in frame.columns if name in counters or re.fullmatch(r"x?_mi_miss", folded(name))]
 
 
 def _ids(frame: pd.DataFrame, names: list[Any]) -> pd.Index:
@@ -175,7 +182,7 @@ def _incomplete(
         before[name] = column.mask(changes[name]).array
     return before
 
-# %% ../../nbs/05_files/03_stacked.ipynb #361cd4dd
+# %% ../../nbs/05_files/03_stacked.ipynb #1e4017d9
 def _imputations(
     data: pd.DataFrame, places: np.ndarray, index: pd.Index, before: pd.DataFrame, notes: list[str]
 ) -> Imputations:
@@ -199,9 +206,8 @@ def _from_blocks(
     notes: list[str],
 ) -> Imputations:
     own, original = _own_id(frame, stacking), ORIGINAL in blocks
-    bookkeeping = [name for name in frame.columns if re.fullmatch(r"x?_mi_miss", folded(name))]
-    data = frame.drop(columns=[*stacking, *own, *bookkeeping])
-    stata = any(re.fullmatch(r"x?_m.*", folded(name)) for name in own)
+    data = frame.drop(columns=[*stacking, *own, *_bookkeeping(frame)])
+    stata = any(re.fullmatch(r"x?_mi_id", folded(name)) for name in own)
     names = only_one(frame, "id", own) if given is None else given
     if names:
         ids = _ids(frame, names)

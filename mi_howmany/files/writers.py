@@ -71,7 +71,7 @@ def _write_text(frame: pd.DataFrame, path: Path, sep: str, layout: str) -> list[
     )
     return notes
 
-# %% ../../nbs/05_files/14_writers.ipynb #474531b6
+# %% ../../nbs/05_files/14_writers.ipynb #19f4b05a
 def check_sheet(rows: int, columns: int) -> None:
     """Refuse a table that does not fit on a worksheet."""
     if rows >= 1_048_576 or columns > 16_384:
@@ -81,7 +81,8 @@ def check_sheet(rows: int, columns: int) -> None:
 
 
 def _cell(value: Any, sheet: Any, openpyxl: Any) -> Any:
-    if value is None or isinstance(value, bool) or (is_number(value) and np.isfinite(value)):
+    long_id = isinstance(value, int) and abs(value) >= 10**15
+    if value is None or isinstance(value, bool) or (is_number(value) and np.isfinite(value) and not long_id):
         return value
     if isinstance(value, pd.Timestamp) and value.tz is None:
         return value.to_pydatetime(warn=False)
@@ -136,7 +137,7 @@ def _legal_names(names: Iterable[str], suffix: str) -> dict[str, str]:
         taken.add(key)
     return chosen
 
-# %% ../../nbs/05_files/14_writers.ipynb #ef527bd4
+# %% ../../nbs/05_files/14_writers.ipynb #ca6e864b
 def _coded(column: pd.Series) -> tuple[pd.Series, dict[int, str]]:
     """The column in a type that both programs have, and its value labels."""
     kind, declared = column.dtype.kind, isinstance(column.dtype, pd.CategoricalDtype)
@@ -155,7 +156,7 @@ def _coded(column: pd.Series) -> tuple[pd.Series, dict[int, str]]:
         and all(len(str(x).encode()) <= 120 for x in levels)
     ):
         levels, start = levels if declared else sorted(levels, key=str), int(len(levels) != 2)
-        codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
+        codes = pd.Index(levels, dtype=object).get_indexer(pd.Index(column.astype(object), dtype=object))
         return pd.Series(np.where(codes < 0, np.nan, codes + start)), dict(enumerate(map(str, levels), start))
     return pd.Series(
         [str(cell) for cell in column.astype(object).where(column.notna(), "")], dtype=object
