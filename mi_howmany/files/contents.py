@@ -194,7 +194,7 @@ def _marked_encoding(data: bytes) -> str | None:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
-# %% ../../nbs/05_files/05_contents.ipynb #2977ae56
+# %% ../../nbs/05_files/05_contents.ipynb #ff5ac584
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp1255 cp1256 cp874 cp932 gb18030 cp949 cp950 mac_roman"
 _EVERYDAY = {
     "cp1251": rb"(?:[\xa8\xc0-\xdf]?[\xb3\xb8\xba\xbf\xe0-\xff]+|[\xa8\xc0-\xdf]{1,3})(?![\x80-\xff])",
@@ -218,7 +218,7 @@ def _likely_encodings(sample: bytes) -> list[str]:
     ]
     if everyday == ["cp949", "gb18030"] and len(set(sample.decode("cp949", "ignore"))) > 10:
         return ["cp949"]  # so much Chinese would have strayed outside the Korean range
-    return best if len(best) == 1 and (best[0] in everyday or not everyday) else everyday or best
+    return everyday or best
 
 # %% ../../nbs/05_files/05_contents.ipynb #f8fa9637
 def _guessed_encoding(data: bytes, start: int) -> str:
