@@ -13,7 +13,7 @@ import mi_howmany
 from .analysis.regression import FAMILIES
 from .pooling.rubin import CONVENTIONS
 
-# %% ../nbs/12_base/06_arguments.ipynb #c435c170
+# %% ../nbs/12_base/06_arguments.ipynb #5ffcc9be
 EXAMPLES = {
     "demo": ["mi-howmany demo"],
     "pilot": [
@@ -30,6 +30,7 @@ EXAMPLES = {
 }
 _FORMULA = "the model, as in 'y ~ x + z'; it is run as Python code"
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
+_LIST: dict[str, Any] = {"nargs": "+", "action": "extend"}
 
 
 def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
@@ -48,13 +49,13 @@ def _command(commands: Any, name: str, purpose: str) -> ArgumentParser:
     target.add_argument("--terms", **_NAMES, help="the terms that must reach it (default: all)")
     return parser
 
-# %% ../nbs/12_base/06_arguments.ipynb #3a920ad3
+# %% ../nbs/12_base/06_arguments.ipynb #26fbe4da
 def _add_model_and_file(parser: ArgumentParser) -> None:
     parser.add_argument("--formula", help=_FORMULA)
     parser.add_argument("--family", choices=FAMILIES, help="the kind of regression (default: linear)")
     reading = parser.add_argument_group("reading the file (detected unless given)")
     reading.add_argument(
-        "--missing", **_NAMES | {"metavar": "CODE"}, help="other codes for a missing value, such as -99"
+        "--missing", **_LIST, metavar="CODE", help="other codes for a missing value, such as -99"
     )
     reading.add_argument("--encoding", help="such as cp1250")
     reading.add_argument(
@@ -88,7 +89,7 @@ def _role(text: str) -> tuple[str, str]:
         raise ArgumentTypeError(f"write ROLE=NAME, as in estimate=b, not {text!r}")
     return role, name
 
-# %% ../nbs/12_base/06_arguments.ipynb #3c9a5b87
+# %% ../nbs/12_base/06_arguments.ipynb #d8588aa1
 def _add_pilot(commands: Any) -> None:
     parser = _command(
         commands, "pilot", "Say whether the imputations that you have are enough, and how many to add."
@@ -103,7 +104,7 @@ def _add_pilot(commands: Any) -> None:
     typed.add_argument("--std-error", type=float, metavar="SE", help="its standard error, for --sd-se")
     pooling = parser.add_argument_group("pooling")
     pooling.add_argument(
-        "--column", **_NAMES | {"metavar": "ROLE=NAME"}, type=_role, help="columns of an unknown layout"
+        "--column", **_LIST, metavar="ROLE=NAME", type=_role, help="columns of an unknown layout"
     )
     pooling.add_argument("--dfcom", type=float, help="the complete-data degrees of freedom")
     pooling.add_argument("--convention", choices=CONVENTIONS, help="whose FMI to use (default: von-hippel)")

@@ -27,7 +27,7 @@ from .planning.advice import compare_rules
 from .planning.recommend import Recommendation, how_many_imputations
 from .pooling.pooled import Pooled
 
-# %% ../nbs/08_report.ipynb #f62f0d92
+# %% ../nbs/08_report.ipynb #56763d8b
 _METHOD_NAMES = {
     "pmm": "predictive mean matching",
     "norm": "Bayesian linear regression",
@@ -52,7 +52,8 @@ def _imputation_sentences(result: Analysis) -> Iterator[str]:
     ]
     methods = ", using " + " and ".join(_METHOD_NAMES.get(m, f"{m} regression") for m in used) if used else ""
     cited = _IMPUTER_SOURCES.get(type(imputer).__name__, "")
-    yield f"Assuming that values were missing at random, we made {result.m:,} imputations by {imputer.describe()}{cited}{methods}."
+    made = f"we made {result.m:,} imputations by {imputer.describe()}{cited}{methods}"
+    yield f"Assuming that values were missing at random, {made}."
 
 
 def _choice_sentences(result: Analysis) -> Iterator[str]:
@@ -69,7 +70,7 @@ def _choice_sentences(result: Analysis) -> Iterator[str]:
         short = f": the rule asked for {result.needed:,} imputations" if result.m < result.needed else ""
         yield f"That target was not met{short}."
 
-# %% ../nbs/08_report.ipynb #c935e2ab
+# %% ../nbs/08_report.ipynb #02ef5a43
 def _pooling_sentences(pooled: Pooled, terms: Any) -> Iterator[str]:
     df = ", with the degrees of freedom of Barnard and Rubin (1999)" if np.isfinite(pooled.dfcom) else ""
     yield f"The {pooled.m:,} fits were combined by the rules of Rubin (1987){df}."
@@ -106,7 +107,8 @@ def methods_paragraph(result: Analysis | None, pooled: Pooled | None, advice: Re
         sentences = [*_imputation_sentences(result), *_choice_sentences(result)]
         sentences += _pooling_sentences(result.pooled, advice.table.index)
     seed = "" if result is None or result.m == 1 else f", with the seed {result.seed}"
-    libraries = f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}, pandas {pd.__version__}"
+    libraries = f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+    libraries += f", pandas {pd.__version__}"
     return " ".join([*sentences, f"We used mi_howmany {mi_howmany.__version__} ({libraries}){seed}."])
 
 # %% ../nbs/08_report.ipynb #7d20c25e
@@ -122,9 +124,10 @@ REFERENCES = {
     "equations: issues and guidance for practice. Statistics in Medicine, 30, 377–399.",
 }
 
-# %% ../nbs/08_report.ipynb #36ff318e
+# %% ../nbs/08_report.ipynb #1bee2d9d
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 52rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff }
+body { max-width: 52rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin: 2rem 0 .5rem; font-size: 1.2rem } img { max-width: 100%; width: 40rem } section { overflow-x: auto }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; margin: .8rem 0 }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #ddd } th:first-child { text-align: left }
@@ -195,7 +198,7 @@ def _page(top: Any, sections: list[tuple[str, str]], methods: str) -> str:
         f"<body><h1>Multiple imputation report</h1>{_p(top.summary())}\n{body}</body></html>\n"
     )
 
-# %% ../nbs/08_report.ipynb #cf3d6ba8
+# %% ../nbs/08_report.ipynb #88ec8be7
 class Report(str):
     """The text of a self-contained HTML page. `.methods` is its methods paragraph, and `.save(path)` writes it."""
 
@@ -212,7 +215,8 @@ class Report(str):
         return f"A report, to write with .save('report.html'). Its methods paragraph:\n\n{self.methods}"
 
     def _repr_html_(self) -> str:
-        return f'<iframe sandbox title="Report" style="width: 100%; height: 40rem; border: 0" srcdoc="{escape(self)}"></iframe>'
+        style = "width: 100%; height: 40rem; border: 0"
+        return f'<iframe sandbox title="Report" style="{style}" srcdoc="{escape(self)}"></iframe>'
 
 
 def report(result: Any, *, advice: Recommendation | None = None, path: Any = None) -> Report:

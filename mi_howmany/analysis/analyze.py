@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Analysis', 'analyze']
 
-# %% ../../nbs/04_analysis/01_analyze.ipynb #a4e22ff5
+# %% ../../nbs/04_analysis/01_analyze.ipynb #b851cad7
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -21,7 +21,7 @@ from ..base.display import Result, percent
 from ..base.progress import Progress, progress_bar
 from ..base.seeds import RNG, as_seed
 from ..base.workers import one_thread
-from ..imputers.imputations import Imputations, make_source
+from ..imputers.imputations import NO_VARIATION, Imputations, make_source
 from ..imputers.mice import MICE
 from ..imputers.samplers import Template
 from ..planning.recommend import Recommendation, Target, as_target, chosen_terms, recommend
@@ -111,7 +111,7 @@ def _summary(result: Analysis) -> str:
 def _from_analysis(source: Analysis, **options: Any) -> Estimates:
     return gather(source.pooled, **options)
 
-# %% ../../nbs/04_analysis/01_analyze.ipynb #368dae71
+# %% ../../nbs/04_analysis/01_analyze.ipynb #c823e963
 @dataclass(eq=False)
 class _Study:
     run: Run
@@ -156,7 +156,8 @@ class _Study:
         imputations = Imputations(source.sampler.template, self.run.draws[: pooled.m], source)
         pilot = self.pilot or recommend(pooled, self.target, self.terms)
         result = Analysis(pooled, imputations, pilot, self.needed, self.procedure, *self.labels)
-        notes = [*_verdicts(result, self.max_m), *self.notes, *imputations.notes, *pooled.notes]
+        notes = [*_verdicts(result, self.max_m), *self.notes, *imputations.notes]
+        notes += [note for note in pooled.notes if NO_VARIATION not in notes or "B = 0" not in note]
         return replace(result, notes=tuple(dict.fromkeys(notes)))
 
 # %% ../../nbs/04_analysis/01_analyze.ipynb #28510e3f

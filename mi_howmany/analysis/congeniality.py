@@ -48,7 +48,7 @@ def _is_covered(columns: list[Floats], rows: np.ndarray, sampler: Sampler, draw:
             return False
     return True
 
-# %% ../../nbs/04_analysis/03_congeniality.ipynb #7f871408
+# %% ../../nbs/04_analysis/03_congeniality.ipynb #4f73c0b0
 def _lacking_terms(model: FormulaModel, sampler: Sampler, example: Callable[[], Draw]) -> list[Term]:
     suspects = [t for t in (model.outcome, *model.terms) if t.kind == "other" or len(t.variables) > 1]
     if not suspects:
@@ -57,7 +57,7 @@ def _lacking_terms(model: FormulaModel, sampler: Sampler, example: Callable[[], 
     columns = model.columns(draw)
     for term in suspects:
         holes = [model.variables[name].holes for name in model.incomplete.intersection(term.variables)]
-        rows = np.delete(np.arange(model.n), np.concatenate([np.empty(0, int), *holes]))  # type: ignore[arg-type]
+        rows = np.delete(np.arange(model.n), np.concatenate([np.empty(0, int), *holes]))
         if not len(rows) or not _is_covered(columns[term], rows[:: 1 + len(rows) // 3000], sampler, draw):
             lacking.append(term)
     return lacking

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['FormulaModel', 'FunctionModel', 'as_model']
 
-# %% ../../nbs/04_analysis/02_models.ipynb #b5afcf32
+# %% ../../nbs/04_analysis/02_models.ipynb #d368ed22
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .formulas import Term, fix_terms, names_in, parse
+from .formulas import Term, fix_terms, formula_name, names_in, parse
 from .regression import FAMILIES, regress
 from ..base.checks import Remark, check_choice, listing
 from ..base.workers import one_thread
@@ -78,13 +78,13 @@ class _Variable:
         values[self.holes] = cells
         return self._typed(values)
 
-# %% ../../nbs/04_analysis/02_models.ipynb #b8825878
+# %% ../../nbs/04_analysis/02_models.ipynb #cc2cbc02
 class FormulaModel:
     """A formula, made ready for one data set. Called with a draw, it returns the fit."""
 
     def __init__(self, formula: str, family: str, template: Template, example: Callable[[], Draw]) -> None:
         self.family, self.n = check_choice("family", family, FAMILIES), len(template.data)
-        places = {str(name): j for j, name in enumerate(template.data.columns)}
+        places = {formula_name(name): j for j, name in enumerate(template.data.columns)}
         sides = parse(formula, places)
         factors = [factor for side in sides for term in side for factor in term.factors]
         used = {name: places[name] for factor in factors for name in names_in(factor, places)}

@@ -71,13 +71,17 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
         raise ValueError(f"{name} must be one of {listing(choices)}, not {value!r}.")
     return value
 
-# %% ../../nbs/12_base/01_checks.ipynb #a5af5607
+# %% ../../nbs/12_base/01_checks.ipynb #6aaa8c58
 def as_names(given: Any, known: Collection[Hashable] = ()) -> list[Any]:
     """One name, several or None, as a list. A tuple counts as one name if it is among `known`."""
     if given is None:
         return []
     single = isinstance(given, str) or not isinstance(given, Iterable)
-    return [given] if single or (isinstance(given, tuple) and given in list(known)) else list(given)
+    return (
+        [given]
+        if single or (isinstance(given, tuple) and given in [k for k in known if isinstance(k, tuple)])
+        else list(given)
+    )
 
 
 def check_names(option: str, given: Any, known: Collection[Hashable], what: str = "column") -> list[Any]:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# %% ../../nbs/12_base/02_display.ipynb #a2d6adec
+# %% ../../nbs/12_base/02_display.ipynb #bc04d163
 def show(value: Any, digits: int = 4) -> str:
     """A cell of a table, as text for a person to read."""
     if isinstance(value, bool | np.bool_):
@@ -25,7 +25,7 @@ def show(value: Any, digits: int = 4) -> str:
         return f"{int(value):,}"
     if not isinstance(value, float | np.floating):
         return "" if value is None or value is pd.NA else str(value)
-    if math.isnan(value):
+    if math.isnan(value := float(value)):
         return "-"
     if 10 ** (digits - 1) <= abs(value) < 1e12:
         return f"{value:,.0f}"

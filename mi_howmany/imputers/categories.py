@@ -29,7 +29,7 @@ class Likelihood(Protocol):
     def information(self) -> Floats: ...
     def cumulative(self, params: Floats, x: Floats) -> Floats: ...
 
-# %% ../../nbs/03_imputers/05_categories.ipynb #e2d7e985
+# %% ../../nbs/03_imputers/05_categories.ipynb #711d45ae
 def maximise(
     model: Likelihood, params: Floats, centre: Floats, precision: Floats, tol: float = 1e-3
 ) -> tuple[Floats, bool]:
@@ -38,7 +38,7 @@ def maximise(
     def posterior(at: Floats) -> tuple[float, Floats]:
         value, gradient = model.evaluate(at)
         pull = precision * (at - centre)
-        return value - pull @ (at - centre) / 2, gradient - pull
+        return value - float(pull @ (at - centre)) / 2, gradient - pull
 
     (value, gradient), root, last = posterior(params), None, 0.0
     for _ in range(100):
@@ -46,7 +46,7 @@ def maximise(
         if root is None or not step @ gradient < last / 10:
             root = dpotrf(model.information() + np.diag(precision + 1e-9), lower=1, clean=0)[0]
             step = dpotrs(root, gradient, lower=1)[0]
-        last = step @ gradient
+        last = float(step @ gradient)
         for _ in range(40):
             if (reached := posterior(params + step))[0] >= value - 1e-9 * abs(value):
                 break

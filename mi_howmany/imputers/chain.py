@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Variable', 'Design', 'State', 'Step', 'run_chain']
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #66fdb820
+# %% ../../nbs/03_imputers/06_chain.ipynb #7a31f994
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,10 +14,10 @@ import numpy as np
 
 from .categories import draw_levels
 from .columns import Column, Rows, check_width, dummy_coding
-from .numbers import draw_regression, factor_regression, match, truncated_normal
+from .numbers import draw_regression, factor_regression, match, order_of, truncated_normal
 from ..pooling.rubin import Floats
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #288aeed6
+# %% ../../nbs/03_imputers/06_chain.ipynb #4198d665
 class Variable:
     """A column, or the part of it in one group, and its place in the design matrix."""
 
@@ -29,7 +29,8 @@ class Variable:
             self.levels, codes = np.unique(seen, return_inverse=True)
             self.coding = dummy_coding(codes)
         self.constant = len(seen) > 0 and seen.min() == seen.max()
-        self.centre, self.scale = (seen.mean(), seen.std()) if len(seen) and not self.constant else (0.0, 1.0)
+        varies = len(seen) > 0 and not self.constant
+        self.centre, self.scale = (float(seen.mean()), float(seen.std())) if varies else (0.0, 1.0)
         width = 0 if self.constant else 1 if self.coding is None else self.coding.shape[1]
         self.span = slice(offset, offset + width)
 
@@ -67,7 +68,7 @@ class Design:
         spans = [self.variables[name].span for name in names]
         return np.array([0, *(j for span in spans for j in range(span.start, span.stop))])
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #b51666f7
+# %% ../../nbs/03_imputers/06_chain.ipynb #4a12dd7e
 class State:
     """The current completed design `x`, its cross-products `gram`, and the values now in the holes."""
 
@@ -96,12 +97,16 @@ class State:
         if v.constant:
             return
         new = v.encode_with_gaps(values) if gaps else v.encode(values)
-        old = at_holes[:, v.span]
-        change = (new - old).T @ at_holes
-        change[:, v.span] = new.T @ new - old.T @ old
-        self.x[v.holes, v.span] = new
-        self.gram[v.span] += change
-        self.gram[:, v.span] = self.gram[v.span].T
+        # One column is handled as a vector, for which NumPy has much quicker paths.
+        span: Any = v.span
+        if new.shape[1] == 1:
+            span, new = span.start, new[:, 0]
+        step = (new - at_holes[:, span]).T
+        change = step @ at_holes
+        change[..., span] = change[..., span].T + step @ new
+        self.x[:, span][v.holes] = new
+        self.gram[span] += change
+        self.gram[:, span] = self.gram[span].T
 
 # %% ../../nbs/03_imputers/06_chain.ipynb #7cc5a083
 @dataclass(eq=False)
@@ -138,7 +143,7 @@ class Step:
                 values = np.where(self.rule(state, v.holes), values, np.nan)
         state.write(v, values, at_holes, gaps=self.rule is not None)
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #9fcf665c
+# %% ../../nbs/03_imputers/06_chain.ipynb #e5462bf1
 def _cross_products(gram: Floats, predictors: Rows, v: Variable) -> Floats:
     """The cross-products of the predictors and, last, the target. A category is scored by its levels' positions."""
     if v.coding is None:
@@ -169,10 +174,10 @@ def _draw_number(step: Step, state: State, at_holes: Floats, opening: bool) -> F
     rows = step.rows if step.eligible is None else step.eligible
     predicted = x @ fitted if step.eligible is None else (state.x @ fitted)[step.eligible]
     if rows is None:
-        predicted[v.holes] = np.inf  # they sort to the end, and are cut off
-    order = predicted.argsort()[: n if rows is None else None]
-    chosen = order[match(predicted[order], wanted, step.donors, rng)]
-    return v.values[chosen if rows is None else rows[chosen]]
+        predicted[v.holes] = 1e300  # they sort to the end, and are cut off
+    order = order_of(predicted)[: n if rows is None else None]
+    chosen = order.take(match(predicted.take(order), wanted, step.donors, rng))
+    return v.values.take(chosen if rows is None else rows.take(chosen))
 
 
 def _normal_values(

@@ -6,7 +6,7 @@
 __all__ = ['Rows', 'MAX_UNASKED_LEVELS', 'array_of', 'as_floats_like', 'Column', 'is_numeric', 'holes_in', 'check_frame',
            'describe', 'dummy_coding', 'check_width', 'read_bounds', 'by_column']
 
-# %% ../../nbs/03_imputers/20_columns.ipynb #01f13be0
+# %% ../../nbs/03_imputers/20_columns.ipynb #8a617697
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,7 +20,7 @@ from pandas.api import types
 from ..base.checks import MAX_DESIGN_COLUMNS, MAX_LEVELS, check_names, is_number, listing
 from ..pooling.rubin import Floats
 
-Rows: TypeAlias = NDArray[np.intp]
+Rows: TypeAlias = NDArray[np.integer[Any]]
 
 # %% ../../nbs/03_imputers/20_columns.ipynb #9bc00082
 def array_of(series: pd.Series) -> Any:

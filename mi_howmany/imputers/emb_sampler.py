@@ -71,14 +71,14 @@ def _varies(z: Floats, weights: Floats, usual: Rows, others: Rows) -> bool:
     kept = z[others[weights[others] > 0]]
     return len(kept) > 0 and bool(kept.min() < kept.max() or weights[usual].any())
 
-# %% ../../nbs/03_imputers/27_emb_sampler.ipynb #3aa658d5
+# %% ../../nbs/03_imputers/27_emb_sampler.ipynb #6d452335
 class Bootstrap:
     """Draws the normal model's parameters. `names` are those of the columns of `rows`."""
 
     def __init__(
         self, rows: SortedRows, names: list[Any], ridge: float, tol: float, max_iterations: int
     ) -> None:
-        self.rows, self.names, self.n, self.fragile = rows, names, rows.z.shape[1], _fragile(rows)
+        self.rows, self.names, self.n, self.fragile = rows, names, len(rows.order), _fragile(rows)
         # Each fit starts from the full-data estimate, so it must not stop before it has moved its standard error.
         self.limits = min(tol, 0.01 / self.n**0.5), max_iterations
         self.estimate, self.ridge, self.notes = fit_with_fallback(rows, names, ridge, *self.limits)

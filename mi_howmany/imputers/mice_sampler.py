@@ -68,7 +68,7 @@ def _eligible_donors(v: Variable, rows: Rows | None, bounds: tuple[float, float]
         )
     return inside
 
-# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #e2d55fa7
+# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #ead3c452
 class _Builder:
     """Builds the steps of the chain for one group of rows."""
 
@@ -110,7 +110,8 @@ class _Builder:
         v, method, rule = self.design.variables[name], self.recipe.methods[name], self.recipe.rules.get(name)
         live = None if rule is None else LiveRule(rule, self.rows, self.sampler.continuous)
         if method == "derived":
-            return Step(v, method, *[self.design.positions([])] * 2, rule=live)
+            none = self.design.positions([])
+            return Step(v, method, none, none, rule=live)
         applies = (
             None
             if rule is None

@@ -27,7 +27,7 @@ from .normal import Singular, em_steps
 from .samplers import Template
 from ..pooling.rubin import Floats
 
-# %% ../../nbs/03_imputers/15_model_checks.ipynb #d21a922f
+# %% ../../nbs/03_imputers/15_model_checks.ipynb #69bbf0a2
 def _intervals(draws: Floats, confidence: float) -> dict[str, Floats]:
     """The mean and the limits of draws (cells x imputations)."""
     tail = (1 - check_proportion("confidence", confidence)) / 2
@@ -50,9 +50,10 @@ class Overimputed(Result):
         return float(self.table["covered"].mean())
 
     def summary(self) -> str:
+        width = (self.table["high"] - self.table["low"]).mean()
         return (
             f"{percent(self.coverage)} of the {len(self.table):,} observed values of {listing([self.column])} lie inside "
-            f"their {percent(self.confidence)} intervals, which are {(self.table['high'] - self.table['low']).mean():.3g} wide on average."
+            f"their {percent(self.confidence)} intervals, which are {width:.3g} wide on average."
         )
 
     def _shown(self) -> None:

@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['Singular', 'em_steps', 'Estimate', 'run_em', 'involved', 'fit_with_fallback', 'NormalFit', 'fit_normal']
 
-# %% ../../nbs/03_imputers/08_em.ipynb #48860e6f
+# %% ../../nbs/03_imputers/08_em.ipynb #5f0471f5
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from .columns import check_frame, check_width, describe, is_numeric
 from .e_step import SortedRows, WeightedRows
 from ..pooling.rubin import Floats
 
-# %% ../../nbs/03_imputers/08_em.ipynb #92436d08
+# %% ../../nbs/03_imputers/08_em.ipynb #ed19d7fc
 class Singular(ArithmeticError):
     """The covariance matrix `s` has no inverse."""
 
@@ -29,21 +28,24 @@ class Singular(ArithmeticError):
         self.s = s
 
 
+def _inverse(s: Floats) -> Floats | None:
+    _, omega, failed = dposv(s, np.eye(len(s)))
+    return omega if not failed and omega.diagonal().max() < 1e9 else None
+
+
 def em_steps(rows: WeightedRows, s: Floats, ridge: float) -> Iterator[tuple[Floats, Floats]]:
     """The start `s` and each step from it, without end, as S and its inverse."""
-    identity = np.eye(len(s))
     while True:
-        _, omega, failed = dposv(s, identity)
-        if failed or not omega.diagonal().max() < 1e9:
+        if (omega := _inverse(s)) is None:
             raise Singular(s)
         yield s, omega
         s = rows.expected(omega)
         if ridge:
-            prior = np.outer(s[0], s[0]) + identity
+            prior = np.outer(s[0], s[0]) + np.eye(len(s))
             prior[0, 0] = 1
             s += (prior - s) * (ridge / (rows.n + ridge))
 
-# %% ../../nbs/03_imputers/08_em.ipynb #167794dd
+# %% ../../nbs/03_imputers/08_em.ipynb #d45bf46b
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Where EM ended: S, its inverse, the number of steps, and whether it converged."""
@@ -54,20 +56,34 @@ class Estimate:
     converged: bool
 
 
+def _leap(a: Floats, b: Floats, c: Floats, longest: float) -> tuple[Floats, float]:
+    """Where three successive estimates are heading, with alpha at most `longest`; and the next such limit."""
+    r, v = b - a, c - 2 * b + a
+    alpha = np.clip(np.linalg.norm(r) / (np.linalg.norm(v) + 1e-300), 1, longest)
+    s = a + 2 * alpha * r + alpha**2 * v
+    if _inverse(s) is None:
+        return c, max(alpha / 2, 1)
+    return s, 2 * longest if alpha == longest else longest
+
+
 def run_em(rows: WeightedRows, start: Floats, ridge: float, tol: float, max_iterations: int) -> Estimate:
-    """Take EM steps from `start` until they are under `tol`, or `max_iterations` of them. May raise `Singular`."""
-    steps = em_steps(rows, start, ridge)
-    last, last_omega = next(steps)
-    for i, (s, omega) in enumerate(islice(steps, max_iterations), start=1):
+    """Take EM steps from `start` until one is under `tol`, or `max_iterations` of them. May raise `Singular`."""
+    steps, longest = em_steps(rows, start, ridge), 4.0
+    recent = [next(steps)]
+    for i in range(1, max_iterations + 1):
+        if 12 < i < 400 and len(recent) > 3:
+            start, longest = _leap(recent[-3][0], recent[-2][0], recent[-1][0], longest)
+            recent = [next(steps := em_steps(rows, start, ridge))]
+        (last, last_omega), (s, omega) = recent[-1], next(steps)
         if (
             np.abs(s - last).max() < tol
             and np.abs(omega.diagonal() / last_omega.diagonal() - 1).max() < 10 * tol
         ):
             return Estimate(s, omega, i, True)
-        last, last_omega = s, omega
-    return Estimate(last, last_omega, max_iterations, False)
+        recent = [*recent[-3:], (s, omega)]
+    return Estimate(s, omega, max_iterations, False)
 
-# %% ../../nbs/03_imputers/08_em.ipynb #9db465b1
+# %% ../../nbs/03_imputers/08_em.ipynb #e3323d2e
 def involved(singular: Singular, names: list[str]) -> str:
     """The columns that take part in the relation that made a covariance singular."""
     values, vectors = np.linalg.eigh(np.nan_to_num(singular.s))
@@ -81,7 +97,7 @@ def fit_with_fallback(
     rows: SortedRows, names: list[str], ridge: float, tol: float, max_iterations: int
 ) -> tuple[Estimate, float, list[str]]:
     """The estimate from all rows, the ridge that it took, and notes. `names` are those of the columns."""
-    p, n = len(names), rows.z.shape[1]
+    p, n = len(names), len(rows.order)
     everyone, notes = WeightedRows(rows, np.ones(n)), []
     thin = [name for name, count in zip(names, rows.observed[1:], strict=True) if count <= p]
     if thin and not ridge:

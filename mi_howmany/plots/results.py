@@ -22,7 +22,7 @@ from ..planning.sequential import running_moments
 from .style import BLUE, GREEN, GREY, ORANGE, VERMILION, as_text, prepared
 from ..pooling.rubin import total_variance
 
-# %% ../../nbs/07_plots/01_results.ipynb #55939924
+# %% ../../nbs/07_plots/01_results.ipynb #fec03d7b
 def rule(fmi: float | None = None, *, cv: float = DEFAULT_CV, ax: Axes | None = None) -> Axes:
     """The quadratic rule for a target `cv` against the linear rule, with the answer for `fmi` marked."""
     ax, grid = prepared(ax, "Fraction of missing information", "Imputations needed"), np.linspace(0, 1, 101)
@@ -31,14 +31,13 @@ def rule(fmi: float | None = None, *, cv: float = DEFAULT_CV, ax: Axes | None = 
     if fmi is not None:
         m = quadratic_rule(fmi, cv=cv)
         ax.plot(fmi, m, "o", color=BLUE, ms=8, clip_on=False)
+        offset, side = (
+            ((10, -8), "left")
+            if 0.15 < fmi < 0.9 and m < 100 * fmi + 5
+            else ((-3, 9), "right" if fmi > 0.05 else "left")
+        )
         ax.annotate(
-            f"{m:,}",
-            (fmi, m),
-            xytext=(-5, 7),
-            textcoords="offset points",
-            ha="right",
-            color=BLUE,
-            weight="bold",
+            f"{m:,}", (fmi, m), xytext=offset, textcoords="offset points", ha=side, color=BLUE, weight="bold"
         )
     ax.set(xlim=(0, 1), ylim=(0, None))
     ax.legend(frameon=False, loc="upper left")

@@ -6,14 +6,14 @@
 __all__ = ['Floats', 'CONVENTIONS', 'moments', 'total_variance', 'missing_share', 't_information', 'degrees_of_freedom',
            'df_and_fmi', 'rubins_rules', 't_critical', 't_inference']
 
-# %% ../../nbs/01_pooling/01_rubin.ipynb #b9f398bb
+# %% ../../nbs/01_pooling/01_rubin.ipynb #d8271d1d
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 
 # %% ../../nbs/01_pooling/01_rubin.ipynb #2b6bb1ee
 def moments(q: Floats, u: Floats) -> tuple[Floats, Floats, Floats]:
@@ -21,13 +21,13 @@ def moments(q: Floats, u: Floats) -> tuple[Floats, Floats, Floats]:
     shifted = q - q[0]  # so that equal estimates give exactly B = 0, and large ones keep their digits
     return q[0] + shifted.mean(axis=0), u.mean(axis=0), shifted.var(axis=0, ddof=1)
 
-# %% ../../nbs/01_pooling/01_rubin.ipynb #2c72eb4d
-def total_variance(within: Any, between: Any, m: int) -> Any:
+# %% ../../nbs/01_pooling/01_rubin.ipynb #eb829385
+def total_variance(within: Any, between: Any, m: Any) -> Any:
     """Rubin's total variance T."""
     return within + (1 + 1 / m) * between
 
-# %% ../../nbs/01_pooling/01_rubin.ipynb #a49287f8
-def missing_share(within: Floats, between: Floats, m: int) -> Floats:
+# %% ../../nbs/01_pooling/01_rubin.ipynb #812d1a8a
+def missing_share(within: Floats, between: Floats, m: Any) -> Floats:
     """Lambda, the share of the total variance that is due to missing data; 0 where there is no variance."""
     total = total_variance(within, between, m)
     return (1 + 1 / m) * between / np.where(total > 0, total, 1)

@@ -113,7 +113,7 @@ def pilot() -> Calculator:
 
     return Calculator(controls, answer)
 
-# %% ../../nbs/09_widgets/01_calculators.ipynb #5ca8b783
+# %% ../../nbs/09_widgets/01_calculators.ipynb #01a49039
 def rubin() -> Calculator:
     """Rubin's rules: W, B and M give the parts of the variance, the df and the interval. `.result` is the `Pooled`."""
     controls = {
@@ -129,7 +129,7 @@ def rubin() -> Calculator:
         pooled = pool(estimates=estimates, std_errors=np.full(m, within**0.5), dfcom=np.inf)
         row = pooled.table.iloc[0]
         text = (
-            f"T = {show(row.total)}, so the standard error is {show(row.std_error)}, on {show(row.df, 3)} degrees of freedom.\n"
+            f"T = {show(row.total)}, so the standard error is {show(row.std_error)}, on {show(row.df, 3)} df.\n"
             f"λ = {row.fmi:.2f}. For an estimate of 15, the 95% interval is {row.ci_low:.2f} to {row.ci_high:.2f}."
         )
         return Answer(pooled, sentence(text), lambda ax: plots.variance_parts(pooled, ax=ax), 1.5)
@@ -150,14 +150,14 @@ def reimputation() -> Calculator:
         m, fmi = controls["m"].value, controls["fmi"].value
         errors = simulated_std_errors(fmi, m, 100, np.random.default_rng(next(seeds)))
         text = (
-            f"With {m} imputations, the standard error moved by {percent(errors.std(ddof=1) / errors.mean())} from run to run.\n"
+            f"With {m} imputations, the SE moved by {percent(errors.std(ddof=1) / errors.mean())} from run to run.\n"
             f"The formula says {percent(cv_of_se(fmi, m))}."
         )
         return Answer(errors, sentence(text), lambda ax: plots.reimputed(errors, ax=ax))
 
     return Calculator(controls, answer)
 
-# %% ../../nbs/09_widgets/01_calculators.ipynb #e1877ce0
+# %% ../../nbs/09_widgets/01_calculators.ipynb #65710aec
 def omega(source: Any = None, *, term: Any = None) -> Calculator:
     """Pan et al.'s curve with its two cut-offs. `.result` is the `OmegaCurve`, and its etas are in `.message`.
 
@@ -178,14 +178,11 @@ def omega(source: Any = None, *, term: Any = None) -> Calculator:
         cutoffs = {name: controls[name].value for name in ("slope_cutoff", "interval_cutoff")}
 
         def draw(ax: Axes) -> None:
-            figure = ax.figure
-            ax.remove()
-            top, bottom = figure.subplots(
-                2, gridspec_kw={"left": 0.11, "right": 0.98, "top": 0.98, "bottom": 0.1}
-            )
-            figure.set_layout_engine("none")  # type: ignore[union-attr]
-            plots.omega(curve, **cutoffs, ax=top).set_xlabel("")
-            plots.omega_criteria(curve, **cutoffs, ax=bottom).set_xlim(top.get_xlim())
+            figure: Any = ax.figure
+            figure.set_layout_engine(None)  # fixed margins are twice as quick to draw
+            ax.set_position((0.11, 0.58, 0.87, 0.4))
+            plots.omega(curve, **cutoffs, ax=ax).set_xlabel("")
+            plots.omega_criteria(curve, **cutoffs, ax=figure.add_axes((0.11, 0.1, 0.87, 0.4), sharex=ax))
 
         found = [f"{eta or 'not reached'} by the {name}" for name, eta in curve.etas(**cutoffs).items()]
         return Answer(

@@ -53,7 +53,7 @@ def show_only(controls: Mapping[str, Any], **shown: bool) -> None:
     for name, visible in shown.items():
         controls[name].layout.display = None if visible else "none"
 
-# %% ../../nbs/09_widgets/03_shell.ipynb #b4fb590e
+# %% ../../nbs/09_widgets/03_shell.ipynb #ec533f4c
 @dataclass(frozen=True)
 class Answer:
     """A `result` for code; and for the reader some escaped `html`, and a function to `draw` on axes."""
@@ -89,8 +89,10 @@ def reporting_in(message: w.HTML) -> Iterator[list[str]]:
     message.value = body and f'<div class="mi-howmany tex2jax_ignore">{_STYLE}{body}</div>'
 
 
-_STYLE = """<style>.mi-howmany { line-height: 1.45; max-width: 720px; margin: 6px 0 } .mi-howmany table { border-collapse: collapse }
-.mi-howmany th, .mi-howmany td { padding: 1px 8px; text-align: right; border-bottom: 1px solid #8884 }</style>"""
+_STYLE = """<style>
+.mi-howmany { line-height: 1.45; max-width: 720px; margin: 6px 0 } .mi-howmany table { border-collapse: collapse }
+.mi-howmany th, .mi-howmany td { padding: 1px 8px; text-align: right; border-bottom: 1px solid #8884 }
+</style>"""
 
 # %% ../../nbs/09_widgets/03_shell.ipynb #a3e03c92
 class Calculator(w.VBox):

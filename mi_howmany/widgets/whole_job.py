@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = ['WholeJob', 'analysis']
 
-# %% ../../nbs/09_widgets/02_whole_job.ipynb #d8824926
+# %% ../../nbs/09_widgets/02_whole_job.ipynb #d9a477aa
 from base64 import b64encode
 from collections.abc import Sequence
-from html import escape
 from typing import Any
 
 import ipywidgets as w
@@ -174,7 +173,7 @@ class WholeJob(w.VBox):
         finally:
             self.controls["run"].disabled = False
 
-# %% ../../nbs/09_widgets/02_whole_job.ipynb #8927d4f4
+# %% ../../nbs/09_widgets/02_whole_job.ipynb #fbcc3f73
 def _analysed(data: Any, columns: dict[str, Column], controls: dict[str, Any], progress: Any) -> Any:
     outcome, predictors, family, imputer, cv, seed = (
         controls[name].value for name in ("outcome", "predictors", "family", "imputer", "cv", "seed")
@@ -194,7 +193,8 @@ def _download(page: str) -> str:
     address = (
         f"data:text/html;charset=utf-8;base64,{b64encode(page.encode(errors='xmlcharrefreplace')).decode()}"
     )
-    link = f'<a download="imputation-report.html" href="{escape(address)}" style="color: #0072B2; text-decoration: underline">'
+    style = "color: #0072B2; text-decoration: underline"
+    link = f'<a download="imputation-report.html" href="{address}" style="{style}">'
     return f"<p>{link}<b>Download the report</b></a></p>"
 
 

@@ -1,0 +1,58 @@
+# Every target sets up what it needs in .venv. Choose another interpreter with PYTHON=python3.12.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+export OPENBLAS_NUM_THREADS := 1
+export OMP_NUM_THREADS := 1
+
+.PHONY: demo test lint lab export docs bench coverage procedures clean
+
+demo: $(VENV)/.installed  ## run the main job on bundled data
+	$(BIN)/mi-howmany demo
+
+test: lint  ## every check
+	$(BIN)/nbdev-test --n-workers 2
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/python -m tools.in_step
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(VENV)/.installed-dev  ## open the notebooks
+	$(BIN)/jupyter lab nbs/index.ipynb --ServerApp.root_dir=.
+
+export: $(VENV)/.installed-dev  ## regenerate the modules and the README from the notebooks
+	$(BIN)/nbdev-export
+	$(BIN)/python -m tools.readme
+
+docs: $(VENV)/.installed-dev  ## build the site in _docs
+	$(BIN)/python -m tools.site
+
+bench: $(VENV)/.installed-dev  ## time the package beside its peers; about half an hour
+	benchmarks/install_peers.sh
+	$(BIN)/python -m benchmarks.against_peers
+	$(BIN)/python -m benchmarks.scaling
+
+coverage: $(VENV)/.installed  ## bias and coverage of each imputer; a few minutes
+	$(BIN)/python -m simulations.coverage
+
+procedures: $(VENV)/.installed  ## two stages against the sequential procedure; a few minutes
+	$(BIN)/python -m simulations.procedures
+
+clean:
+	rm -rf $(VENV) _docs _proc build dist *.egg-info
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mi_howmany needs Python 3.11 or later.")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: settings.ini setup.py pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/.installed-dev: settings.ini setup.py pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@ $(VENV)/.installed

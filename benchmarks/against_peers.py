@@ -1,0 +1,98 @@
+"""Times the imputers and `analyze` beside R's mice and Amelia and three Python libraries.
+
+Everything runs on one thread, with 10 cycles. Set-up and completed frames are counted; loading a library and
+reading the data are not. Each repeat times us straight after the peer, and the tables hold medians.
+"""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from threadpoolctl import threadpool_limits
+
+import mi_howmany as mh
+from benchmarks import python_peers
+from benchmarks.timing import machine, seconds
+from benchmarks.workloads import Workload, workloads
+from tools.tables import markdown
+
+M, REPEATS = 20, 3
+PEERS = {
+    "scikit-learn": python_peers.scikit_learn,
+    "statsmodels": python_peers.statsmodels,
+    "miceforest": python_peers.miceforest,
+}
+
+
+def in_r(program: str, workload: Workload, m: int) -> list[float]:
+    """R's seconds for imputing, and for fitting and pooling."""
+    ordered = [name for name, dtype in workload.data.dtypes.items() if getattr(dtype, "ordered", False)]
+    with tempfile.TemporaryDirectory() as folder:
+        workload.data.to_csv(path := Path(folder, "data.csv"), index=False)
+        command = ["Rscript", Path(__file__).with_name("peers.R"), program, path, str(m), workload.formula, *ordered]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return [float(word) for word in printed.splitlines()[-1].split()]
+
+
+def imputing(workload: Workload, imputer: object, m: int) -> float:
+    return seconds(lambda: list(mh.impute(workload.data, m, imputer=imputer, rng=1, progress=False)))
+
+
+def medians(repeats: list[tuple[float, ...]]) -> list[float]:
+    return [median(times) for times in zip(*repeats, strict=True)]
+
+
+def against_amelia(workload: Workload) -> list[object]:
+    theirs, ours = medians([(in_r("amelia", workload, M)[0], imputing(workload, mh.EMB(), M)) for _ in range(REPEATS)])
+    return [workload.name, M, theirs / M, ours / M]
+
+
+def against_mice(workload: Workload) -> tuple[list[object], list[object]]:
+    """The rows for imputing and for the whole job, both at the M that `analyze` chooses."""
+    analyze = partial(mh.analyze, workload.data, workload.formula, rng=1, progress=False)
+    m = analyze().m
+    repeats = [(*in_r("mice", workload, m), imputing(workload, mh.MICE(), m), seconds(analyze)) for _ in range(REPEATS)]
+    theirs, their_pooling, ours, whole = medians(repeats)
+    return [workload.name, m, theirs / m, ours / m], [workload.name, m, theirs + their_pooling, whole]
+
+
+def against_python(workload: Workload) -> list[object]:
+    """Each peer makes one imputation, and the fastest is then timed in full."""
+    trial = {name: seconds(partial(peer, workload.data, 1), repeats=1) for name, peer in PEERS.items()}
+    print(workload.name, {name: f"{time:.3g} s" for name, time in trial.items()}, file=sys.stderr)
+    name, m = min(trial, key=trial.__getitem__), 10
+    peer = partial(PEERS[name], workload.data, m)
+    theirs, ours = medians([(seconds(peer, repeats=1), imputing(workload, mh.MICE(), m)) for _ in range(REPEATS)])
+    return [f"{workload.name} ({name})", m, theirs / m, ours / m]
+
+
+def show(title: str, peer: str, rows: list) -> None:
+    cells = [[name, m, f"{1000 * a:,.1f}", f"{1000 * b:,.2f}", f"{a / b:.1f}×"] for name, m, a, b in rows]
+    cells.append(["geometric mean", "", "", "", f"{geometric_mean(a / b for *_, a, b in rows):.1f}×"])
+    print(f"{title}\n\n{markdown(['data', 'M', f'{peer}, ms', 'ours, ms', 'ratio'], cells)}", flush=True)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    describe = 'cat(R.version.string, "mice", format(packageVersion("mice")), "Amelia", format(packageVersion("Amelia")))'
+    blas = "cat('', basename(sessionInfo()$BLAS), basename(dirname(sessionInfo()$BLAS)))"
+    r = subprocess.run(["Rscript", "-e", describe, "-e", blas], capture_output=True, text=True, check=True).stdout
+    print(f"{machine('statsmodels', 'scikit-learn', 'miceforest')}; {r}\n")
+    everything = workloads()
+    numeric = [workload for workload in everything if workload.numeric]
+    for peer in PEERS.values():  # load their code, off the clock
+        peer(numeric[0].data, 1)
+    show("EMB against Amelia, for each imputation", "Amelia", [against_amelia(workload) for workload in numeric])
+    show("MICE against the fastest Python peer, for each imputation", "peer", [against_python(w) for w in numeric])
+    each, whole = zip(*map(against_mice, everything), strict=True)
+    show("MICE against R's mice, for each imputation", "mice", list(each))
+    show("analyze against mice, with and pool", "R", list(whole))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
