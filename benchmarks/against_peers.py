@@ -33,7 +33,15 @@ def in_r(program: str, workload: Workload, m: int) -> list[float]:
     ordered = [name for name, dtype in workload.data.dtypes.items() if getattr(dtype, "ordered", False)]
     with tempfile.TemporaryDirectory() as folder:
         workload.data.to_csv(path := Path(folder, "data.csv"), index=False)
-        command = ["Rscript", Path(__file__).with_name("peers.R"), program, path, str(m), workload.formula, *ordered]
+        command = [
+            "Rscript",
+            Path(__file__).with_name("peers.R"),
+            program,
+            path,
+            str(m),
+            workload.formula,
+            *ordered,
+        ]
         printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     return [float(word) for word in printed.splitlines()[-1].split()]
 
@@ -47,7 +55,9 @@ def medians(repeats: list[tuple[float, ...]]) -> list[float]:
 
 
 def against_amelia(workload: Workload) -> list[object]:
-    theirs, ours = medians([(in_r("amelia", workload, M)[0], imputing(workload, mh.EMB(), M)) for _ in range(REPEATS)])
+    theirs, ours = medians(
+        [(in_r("amelia", workload, M)[0], imputing(workload, mh.EMB(), M)) for _ in range(REPEATS)]
+    )
     return [workload.name, M, theirs / M, ours / M]
 
 
@@ -55,7 +65,10 @@ def against_mice(workload: Workload) -> tuple[list[object], list[object]]:
     """The rows for imputing and for the whole job, both at the M that `analyze` chooses."""
     analyze = partial(mh.analyze, workload.data, workload.formula, rng=1, progress=False)
     m = analyze().m
-    repeats = [(*in_r("mice", workload, m), imputing(workload, mh.MICE(), m), seconds(analyze)) for _ in range(REPEATS)]
+    repeats = [
+        (*in_r("mice", workload, m), imputing(workload, mh.MICE(), m), seconds(analyze))
+        for _ in range(REPEATS)
+    ]
     theirs, their_pooling, ours, whole = medians(repeats)
     return [workload.name, m, theirs / m, ours / m], [workload.name, m, theirs + their_pooling, whole]
 
@@ -66,7 +79,9 @@ def against_python(workload: Workload) -> list[object]:
     print(workload.name, {name: f"{time:.3g} s" for name, time in trial.items()}, file=sys.stderr)
     name, m = min(trial, key=trial.__getitem__), 10
     peer = partial(PEERS[name], workload.data, m)
-    theirs, ours = medians([(seconds(peer, repeats=1), imputing(workload, mh.MICE(), m)) for _ in range(REPEATS)])
+    theirs, ours = medians(
+        [(seconds(peer, repeats=1), imputing(workload, mh.MICE(), m)) for _ in range(REPEATS)]
+    )
     return [f"{workload.name} ({name})", m, theirs / m, ours / m]
 
 
@@ -80,14 +95,24 @@ def main() -> None:
     warnings.simplefilter("ignore")
     describe = 'cat(R.version.string, "mice", format(packageVersion("mice")), "Amelia", format(packageVersion("Amelia")))'
     blas = "cat('', basename(sessionInfo()$BLAS), basename(dirname(sessionInfo()$BLAS)))"
-    r = subprocess.run(["Rscript", "-e", describe, "-e", blas], capture_output=True, text=True, check=True).stdout
+    r = subprocess.run(
+        ["Rscript", "-e", describe, "-e", blas], capture_output=True, text=True, check=True
+    ).stdout
     print(f"{machine('statsmodels', 'scikit-learn', 'miceforest')}; {r}\n")
     everything = workloads()
     numeric = [workload for workload in everything if workload.numeric]
     for peer in PEERS.values():  # load their code, off the clock
         peer(numeric[0].data, 1)
-    show("EMB against Amelia, for each imputation", "Amelia", [against_amelia(workload) for workload in numeric])
-    show("MICE against the fastest Python peer, for each imputation", "peer", [against_python(w) for w in numeric])
+    show(
+        "EMB against Amelia, for each imputation",
+        "Amelia",
+        [against_amelia(workload) for workload in numeric],
+    )
+    show(
+        "MICE against the fastest Python peer, for each imputation",
+        "peer",
+        [against_python(w) for w in numeric],
+    )
     each, whole = zip(*map(against_mice, everything), strict=True)
     show("MICE against R's mice, for each imputation", "mice", list(each))
     show("analyze against mice, with and pool", "R", list(whole))

@@ -31,14 +31,18 @@ def workers() -> list[list[str]]:
     m = int(30 * 10 / seconds(partial(analyze, workload, mh.MICE(), 10)))
     repeats = []
     for _ in range(3):
-        repeats.append([seconds(partial(analyze, workload, mh.MICE(), m, n_jobs), repeats=1) for n_jobs in (2, 1)])
+        repeats.append(
+            [seconds(partial(analyze, workload, mh.MICE(), m, n_jobs), repeats=1) for n_jobs in (2, 1)]
+        )
         get_reusable_executor(reuse=True).shutdown(wait=True)
     return [growth(f"two workers → one (MICE, M = {m})", *np.median(repeats, axis=0))]
 
 
 def sizes(what: str, small: Workload, large: Workload, m: int) -> list[list[str]]:
     return [
-        growth(f"{what} ({name}, M = {m})", *(seconds(partial(analyze, w, imputer, m)) for w in (small, large)))
+        growth(
+            f"{what} ({name}, M = {m})", *(seconds(partial(analyze, w, imputer, m)) for w in (small, large))
+        )
         for name, imputer in IMPUTERS.items()
     ]
 
@@ -66,9 +70,14 @@ def main() -> None:
     million = random_cells(1_000_000, 20)
     analyze(random_cells(100, 3), mh.MICE(), 2)  # loads formulaic, off the clock
     rows = workers() + sizes("100,000 → 1,000,000 rows × 20", random_cells(100_000, 20), million, 2)
-    rows += sizes("10,000 rows × 20 → 100 columns", random_cells(10_000, 20), random_cells(10_000, 100), 5) + pooling()
+    rows += (
+        sizes("10,000 rows × 20 → 100 columns", random_cells(10_000, 20), random_cells(10_000, 100), 5)
+        + pooling()
+    )
     print(markdown(["change", "before", "after", "ratio"], rows), flush=True)
-    peaks = [[name, *(f"{memory(million, imputer, m):.2f}×" for m in (2, 6))] for name, imputer in IMPUTERS.items()]
+    peaks = [
+        [name, *(f"{memory(million, imputer, m):.2f}×" for m in (2, 6))] for name, imputer in IMPUTERS.items()
+    ]
     print(markdown(["peak memory at 1,000,000 × 20, over the data", "M = 2", "M = 6"], peaks))
 
 

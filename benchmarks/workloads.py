@@ -35,7 +35,9 @@ def brandsma() -> Workload:
     """Snijders and Bosker's (2012) pupils, from R's mice, without the school and pupil numbers."""
     export = "write.csv(mice::brandsma, row.names = FALSE)"
     text = subprocess.run(["Rscript", "-e", export], capture_output=True, text=True, check=True).stdout
-    return Workload("brandsma", pd.read_csv(io.StringIO(text)).drop(columns=["sch", "pup"]), "lpo ~ lpr + iqv + ses")
+    return Workload(
+        "brandsma", pd.read_csv(io.StringIO(text)).drop(columns=["sch", "pup"]), "lpo ~ lpr + iqv + ses"
+    )
 
 
 def workloads() -> list[Workload]:

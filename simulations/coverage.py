@@ -98,7 +98,11 @@ def study(scenario: Scenario, data_sets: int, m: int, n_jobs: int = 1) -> pd.Dat
     by_term = pd.concat(runs).groupby("term", sort=False)
     sd = by_term.error.std()
     return pd.DataFrame(
-        {"bias": by_term.error.mean() / sd, "se_ratio": by_term.se.mean() / sd, "coverage": by_term.covered.mean()}
+        {
+            "bias": by_term.error.mean() / sd,
+            "se_ratio": by_term.se.mean() / sd,
+            "coverage": by_term.covered.mean(),
+        }
     )
 
 

@@ -68,7 +68,9 @@ def study(source: Source, cv: float, replications: int) -> pd.DataFrame:
     error = squares.std(axis=0) / np.sqrt(replications) / (2 * real_cv)
     bias, worst = se.mean(axis=0) - 1, real_cv.argmax(axis=1)
     columns = {"m": runs[..., 0].mean(axis=0), "cv": real_cv.max(axis=1), "cv_error": error[[0, 1], worst]}
-    return pd.DataFrame(columns | {"bias": bias[[0, 1], np.abs(bias).argmax(axis=1)]}, ["two-stage", "sequential"])
+    return pd.DataFrame(
+        columns | {"bias": bias[[0, 1], np.abs(bias).argmax(axis=1)]}, ["two-stage", "sequential"]
+    )
 
 
 def sources() -> dict[str, Source]:
@@ -88,14 +90,25 @@ def _cells(row: pd.Series, cv: float) -> list[str]:
 
 
 def main() -> None:
-    header = ["estimates", "two-stage M", "its CV", "its bias", "sequential M", "its CV", "its bias", "saving"]
+    header = [
+        "estimates",
+        "two-stage M",
+        "its CV",
+        "its bias",
+        "sequential M",
+        "its CV",
+        "its bias",
+        "saving",
+    ]
     for cv in (0.05, 0.02):
         found = Parallel(-1)(delayed(study)(source, cv, 4000) for source in sources().values())
         rows = [
             [name, *_cells(t.iloc[0], cv), *_cells(t.iloc[1], cv), f"{1 - t.m.iloc[1] / t.m.iloc[0]:.0%}"]
             for name, t in zip(sources(), found, strict=True)
         ]
-        print(f"Target CV {cv}; bold is over it by more than two simulation errors.\n\n{markdown(header, rows)}")
+        print(
+            f"Target CV {cv}; bold is over it by more than two simulation errors.\n\n{markdown(header, rows)}"
+        )
 
 
 if __name__ == "__main__":

@@ -42,7 +42,9 @@ def test_one_hole_two_observed_values_an_empty_row_and_a_constant(imputer, data)
 
 
 @each_imputer
-@pytest.mark.parametrize(("value", "message"), [(np.nan, "'bad' is wholly empty"), (np.inf, "'bad' has an infinite")])
+@pytest.mark.parametrize(
+    ("value", "message"), [(np.nan, "'bad' is wholly empty"), (np.inf, "'bad' has an infinite")]
+)
 def test_a_column_that_cannot_be_used_is_named(imputer, data, value, message):
     with pytest.raises(ValueError, match=message):
         mh.impute(data.assign(bad=value), 1, imputer=imputer)
@@ -79,7 +81,9 @@ def test_tied_predictions_share_out_the_donors(rng):
 @each_imputer
 def test_units_do_not_matter(imputer, data):
     shift, scale = np.array([0, 0, 1e9]), np.array([1e-6, 1e4, 1e3])
-    assert_allclose((completed(data * scale + shift, imputer)[0] - shift) / scale, completed(data, imputer)[0], atol=1e-5)
+    assert_allclose(
+        (completed(data * scale + shift, imputer)[0] - shift) / scale, completed(data, imputer)[0], atol=1e-5
+    )
 
 
 @each_imputer
@@ -90,7 +94,11 @@ def test_rare_and_unseen_levels_and_perfect_separation(imputer, data):
     data["size"] = pd.Categorical(np.where(data.index % 4 == 1, None, labels), sizes, ordered=True)
     data["positive"] = pd.Series(data.z > 0, dtype="boolean").mask(data.index % 4 == 2)
     for frame in completed(data, imputer):
-        assert frame["size"].dtype == data["size"].dtype and set(frame["size"]) == {"small", "medium", "large"}
+        assert frame["size"].dtype == data["size"].dtype and set(frame["size"]) == {
+            "small",
+            "medium",
+            "large",
+        }
         if isinstance(imputer, mh.MICE):
             assert (frame.positive == (data.z > 0))[data.positive.isna()].mean() > 0.85
 

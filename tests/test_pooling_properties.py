@@ -23,7 +23,9 @@ def fits(draw):
 def test_units_and_order_do_not_matter(fit, convention, dfcom, scale):
     (q, se), options = fit, {"convention": convention, "dfcom": dfcom}
     plain = mh.pool(estimates=q, std_errors=se, **options)
-    pairs = [(scale * q.iloc[i].sample(frac=1, random_state=i), abs(scale) * se.iloc[i]) for i in q.index[::-1]]
+    pairs = [
+        (scale * q.iloc[i].sample(frac=1, random_state=i), abs(scale) * se.iloc[i]) for i in q.index[::-1]
+    ]
     other = mh.pool(pairs, **options)
 
     free_of_units = ["df", "p_value", "riv", "fmi"]

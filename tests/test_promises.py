@@ -47,13 +47,18 @@ each_imputer = pytest.mark.parametrize("imputer", IMPUTERS, ids=repr)
 @st.composite
 def frames(draw):
     rng, n = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(2, 40))
-    kinds, share = draw(st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6)), draw(st.floats(0, 0.8))
+    kinds, share = (
+        draw(st.lists(st.sampled_from(list(COLUMNS)), min_size=1, max_size=6)),
+        draw(st.floats(0, 0.8)),
+    )
     columns = [COLUMNS[kind](rng, n) for kind in kinds]
     for j, column in enumerate(columns):
         holes = (rng.random(n) < share) & (np.arange(n) != rng.integers(n))
         columns[j] = column if kinds[j] in ("int", "bool") else column.mask(holes)
     label = draw(st.sampled_from(LABELS))
-    return pd.DataFrame({label(j): c for j, c in enumerate(columns)}).set_axis(draw(st.sampled_from(INDEXES))(n))
+    return pd.DataFrame({label(j): c for j, c in enumerate(columns)}).set_axis(
+        draw(st.sampled_from(INDEXES))(n)
+    )
 
 
 @each_imputer
@@ -96,4 +101,6 @@ def test_changing_a_frame_or_the_input_changes_no_imputation(imputer):
     expected, frame = imputations[0], imputations[0]
     frame.iloc[:, 1], frame.iloc[:, 0], data.iloc[:, 3] = 0.0, "20-39", 0.0
     assert_frame_equal(imputations[0], expected)
-    assert_frame_equal(imputations.extend(1)[2], mh.impute(mh.datasets.load("nhanes2"), 3, imputer=imputer, rng=1)[2])
+    assert_frame_equal(
+        imputations.extend(1)[2], mh.impute(mh.datasets.load("nhanes2"), 3, imputer=imputer, rng=1)[2]
+    )

@@ -38,7 +38,9 @@ def assert_same(ours, theirs):
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_killed_command_carries_on(path, tmp_path, sent, status):
     AIR.to_csv(tmp_path / "air.csv", index=False)
-    start = "import signal, sys; signal.signal(2, signal.default_int_handler); from mi_howmany.cli import main"
+    start = (
+        "import signal, sys; signal.signal(2, signal.default_int_handler); from mi_howmany.cli import main"
+    )
     arguments = ["analyze", tmp_path / "air.csv", FORMULA, "--cv", "0.01", "--record", path]
     command = [sys.executable, "-c", f"{start}; sys.exit(main())", *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
@@ -48,7 +50,9 @@ def test_a_killed_command_carries_on(path, tmp_path, sent, status):
         assert "Traceback" not in process.communicate()[1] and process.returncode == status
 
     left = path.read_bytes()
-    resumed = analyze(cv=0.03, rng=None, record=path)  # the seed was drawn by the command, and is in the record
+    resumed = analyze(
+        cv=0.03, rng=None, record=path
+    )  # the seed was drawn by the command, and is in the record
     assert resumed.seed == json.loads(left.splitlines()[0])["seed"] and path.read_bytes().startswith(left)
     assert_same(resumed, analyze(cv=0.03, rng=resumed.seed))
 
@@ -59,7 +63,12 @@ def test_a_record_cut_or_damaged_anywhere_gives_the_same_result(path, procedure)
     assert_same(unbroken, analyze(procedure=procedure))
     whole = path.read_bytes()
     cuts = [whole[:cut] for cut in np.random.default_rng(0).integers(len(whole), size=5)]
-    for damaged in [*cuts, whole[:900] + b"\0\xff" + whole[902:], whole + b"\0" * 99, whole.replace(b"\n", b"\r\n")]:
+    for damaged in [
+        *cuts,
+        whole[:900] + b"\0\xff" + whole[902:],
+        whole + b"\0" * 99,
+        whole.replace(b"\n", b"\r\n"),
+    ]:
         path.write_bytes(damaged)
         assert_same(analyze(procedure=procedure, record=path), unbroken)
         assert path.read_bytes().startswith(damaged)

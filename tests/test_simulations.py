@@ -28,7 +28,9 @@ def test_that_check_fails_an_imputer_that_ignores_the_outcome():
     assert not is_valid(replace(coverage.SCENARIOS["MICE, pmm"], imputer=mh.MICE(predictors={"x": ["z"]})))
 
 
-@pytest.mark.parametrize("name", ["airquality_linear", "freetrade_linear", "nhanes2_logistic", "normal, γ = 0.9"])
+@pytest.mark.parametrize(
+    "name", ["airquality_linear", "freetrade_linear", "nhanes2_logistic", "normal, γ = 0.9"]
+)
 def test_sequential_reaches_the_target_with_fewer_imputations(name):
     replications = 400
     two_stage, sequential = procedures.study(procedures.sources()[name], 0.05, replications).itertuples()

@@ -37,7 +37,9 @@ def test_processes_give_the_same_analysis(procedure, model):
 
 @pytest.mark.filterwarnings("ignore::mi_howmany.ImputationWarning")
 @pytest.mark.parametrize(
-    "imputer", [mh.MICE(cycles=2, derived={"bmi": lambda d: d.wgt / d.hgt**2}), mh.EMB(), mh.HotDeck(by="reg")], ids=type
+    "imputer",
+    [mh.MICE(cycles=2, derived={"bmi": lambda d: d.wgt / d.hgt**2}), mh.EMB(), mh.HotDeck(by="reg")],
+    ids=type,
 )
 def test_processes_give_the_same_imputations(imputer):
     boys = mh.datasets.load("boys")
@@ -71,7 +73,12 @@ class CountArrivals(WorkerPlugin):
 
 @pytest.fixture(scope="module")
 def client():
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with LocalCluster(**settings) as cluster, Client(cluster) as client:
         yield client
 

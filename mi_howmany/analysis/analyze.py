@@ -79,7 +79,7 @@ class Analysis(Result):
     def _shown(self) -> pd.DataFrame:
         return self.pooled._shown().assign(cv_reached=self.cv_reached.round(3))
 
-# %% ../../nbs/04_analysis/01_analyze.ipynb #cb52c17b
+# %% ../../nbs/04_analysis/01_analyze.ipynb #1db99343
 def _measured_cv(pooled: Pooled) -> pd.Series:
     table = pooled.table
     if pooled.m == 2:  # too few for a jackknife
@@ -100,9 +100,12 @@ def _summary(result: Analysis) -> str:
     worst, pilot_m = result.cv_reached[result.pilot.table.index].max(), result.pilot.pilot_m
     verdict = "enough" if result.target_met else "NOT enough"
     added = f"{result.m - pilot_m:,} more" if result.m > pilot_m else "no more"
+    chosen = (
+        "s" if len(result.pilot.table) == len(result.table) else f" of {listing(result.pilot.table.index, 3)}"
+    )
     return (
         f"{result.m:,} imputations are {verdict} for {result.pilot.target}: imputing again would move the standard "
-        f"errors by about {percent(worst)} at most.\n"
+        f"error{chosen} by about {percent(worst)}{' or less' if len(result.pilot.table) > 1 else ''}.\n"
         f"A pilot of {pilot_m:,} and {added}, by the {result.procedure} procedure; seed {result.seed}."
     )
 

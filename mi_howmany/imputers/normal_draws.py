@@ -43,10 +43,10 @@ def _sweep(e: Floats, root: Floats, low: Floats, high: Floats, rng: np.random.Ge
         e[j] = new
     return e
 
-# %% ../../nbs/03_imputers/26_normal_draws.ipynb #0f488939
+# %% ../../nbs/03_imputers/26_normal_draws.ipynb #3e4a5d57
 def draw_holes(rows: SortedRows, omega: Floats, limits: Floats | None, rng: np.random.Generator) -> Floats:
     """A standardised value for every hole. `limits`, if given, has the low and the high of each column."""
-    values = [np.empty(0)]
+    values: list[Floats] = [np.empty(0)]
     for block in rows.blocks:
         mean, cov = Holes(rows.z[:, block.rows], block.holes, block.priors).given(omega)
         root = cholesky_stack(cov) if len(cov) > 1 else np.sqrt(cov)

@@ -27,7 +27,7 @@ def chance_of_crossing(margin: Floats, error: Floats, m: int) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(error == 0, 0, stdtr(m - 1, -np.abs(margin) / (np.sqrt(2) * error)))
 
-# %% ../../nbs/01_pooling/06_replicability.ipynb #4bb8813e
+# %% ../../nbs/01_pooling/06_replicability.ipynb #07ab8f44
 def assess(
     estimates: Estimates,
     table: pd.DataFrame,
@@ -37,7 +37,8 @@ def assess(
     alpha: float,
 ) -> pd.DataFrame:
     """The replicability of each term of a pooled `table` whose Monte Carlo errors are `errors`."""
-    fixed, chance = table["std_error"] == 0, np.zeros(len(table))
+    fixed = table["std_error"] == 0
+    chance: Floats = np.zeros(len(table))
     if estimates.m > 1:
         left_out = left_out_tables(estimates, dfcom, convention, 1 - alpha)
         error = jackknife_error(significance_margin(left_out["statistic"], left_out["df"], alpha))

@@ -54,7 +54,7 @@ def _families(column: Column) -> list[str]:
         return ["logistic", "linear"]
     return ["linear", "poisson"] if column.seen[0] >= 0 and not (column.seen % 1).any() else ["linear"]
 
-# %% ../../nbs/09_widgets/02_whole_job.ipynb #96fd62fa
+# %% ../../nbs/09_widgets/02_whole_job.ipynb #d0e8ff6f
 def _model_controls() -> dict[str, Any]:
     imputers = [("chained equations (MICE)", MICE), ("multivariate normal (EMB)", EMB)]
     return {
@@ -78,7 +78,7 @@ class _DataChooser(Calculator):
             "upload": button("Upload a data file", w.FileUpload),
             "missing": labelled(
                 w.Text,
-                "Other codes for missing, between commas",
+                "Other codes for a missing value",
                 placeholder="-99, refused",
                 continuous_update=False,
             ),

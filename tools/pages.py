@@ -1,0 +1,32 @@
+"""The notebooks as their readers should see them, in the order of the sidebar."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import nbformat
+import yaml
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = ROOT / "nbs"
+
+
+def sections() -> Iterator[tuple[str, list[str]]]:
+    """Each section of the sidebar in _quarto.yml, with the paths of its pages."""
+    for entry in yaml.safe_load((ROOT / "_quarto.yml").read_text(encoding="utf-8"))["website"]["sidebar"][
+        "contents"
+    ]:
+        yield entry["section"], entry["contents"]
+
+
+def for_readers(page: str) -> nbformat.NotebookNode:
+    """A notebook without its hidden cells and nbdev's directives. Exported code stays, beside its derivation."""
+    notebook, kept = nbformat.read(NOTEBOOKS / page, as_version=4), []
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            hidden = re.search(r"^#\| hide$", cell.source, flags=re.MULTILINE)
+            cell.source = "" if hidden else re.sub(r"^#\|.*\n?", "", cell.source, flags=re.MULTILINE)
+        if cell.source:
+            kept.append(cell)
+    notebook.cells = kept
+    return notebook
