@@ -56,7 +56,7 @@ def check_shape(rows: int, columns: int) -> None:
         limits = f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
         raise ValueError(f"{rows:,} rows of {columns:,} columns are past the limit of {limits}. {_SMALLER}")
 
-# %% ../../nbs/05_files/05_contents.ipynb #883cfb1b
+# %% ../../nbs/05_files/05_contents.ipynb #355dbdd6
 def extra(module: str, purpose: str) -> Any:
     """A module from the `files` extra."""
     try:
@@ -64,7 +64,8 @@ def extra(module: str, purpose: str) -> Any:
     except ImportError:
         package = module.partition(".")[0]
         raise ValueError(
-            f'{purpose} files need the package {package}. Install it with: pip install "mi_howmany[files]"'
+            f"{purpose} files need the package {package}, which is in the extra mi_howmany[files]. "
+            f"Install it with: pip install {package}"
         ) from None
 
 # %% ../../nbs/05_files/05_contents.ipynb #05df10ab
