@@ -108,7 +108,7 @@ class State:
         self.gram[span] += change
         self.gram[:, span] = self.gram[span].T
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #7cc5a083
+# %% ../../nbs/03_imputers/06_chain.ipynb #9b3696df
 @dataclass(eq=False)
 class Step:
     """How one variable is imputed. `rows` are those that its model learns from; None means all but its holes."""
@@ -124,6 +124,7 @@ class Step:
         None  # a derived column's formula, or else where the column applies
     )
     eligible: Rows | None = None  # the donors, where bounds rule some rows out
+    pseudo_rows: bool = True
     levels: tuple[Floats, Rows] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -188,7 +189,7 @@ def _normal_values(
     low, high = bounds
     return np.clip(mean + sd * truncated_normal((low - mean) / sd, (high - mean) / sd, rng), low, high)
 
-# %% ../../nbs/03_imputers/06_chain.ipynb #b6b7722d
+# %% ../../nbs/03_imputers/06_chain.ipynb #c556c4df
 def _draw_category(step: Step, state: State, at_holes: Floats, opening: bool) -> Floats:
     assert step.levels is not None and step.rows is not None
     (levels, y), name, predictors = (
@@ -199,7 +200,9 @@ def _draw_category(step: Step, state: State, at_holes: Floats, opening: bool) ->
     if len(levels) == 1:
         return np.full(len(at_holes), levels[0])
     x, start = state.x.take(step.rows, axis=0).T[predictors], state.coefficients.get(name)
-    chosen, coefficients, converged = draw_levels(step.method, x, y, at_holes.T[predictors], start, state.rng)
+    chosen, coefficients, converged = draw_levels(
+        step.method, x, y, at_holes.T[predictors], start, state.rng, step.pseudo_rows
+    )
     if not converged:
         state.notes[
             f"The model for {name!r} did not converge in some cycle, and its last iterate was used."

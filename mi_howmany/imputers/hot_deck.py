@@ -83,10 +83,14 @@ class _Deck:
             donors[group] = self.members[rng.choice(places, len(group), p=chances)] if len(places) else -1
         return donors
 
-# %% ../../nbs/03_imputers/07_hot_deck.ipynb #87e11fa7
+# %% ../../nbs/03_imputers/07_hot_deck.ipynb #22bce7ba
+def _classes(codes: pd.DataFrame) -> Rows:
+    return codes.groupby(list(codes)).ngroup().to_numpy() if codes.shape[1] else np.zeros(len(codes), int)
+
+
 def _deck(codes: pd.DataFrame, rows: Rows, needs: np.ndarray) -> _Deck:
     """The deck whose classes are defined by all the columns of `codes`."""
-    classes = codes.groupby(list(codes)).ngroup().to_numpy() if codes.shape[1] else np.zeros(len(codes), int)
+    classes = _classes(codes)
     edges = np.append(0, np.bincount(classes).cumsum())
     return _Deck(classes.argsort(kind="stable"), rows, needs, edges[classes[rows]], edges[classes[rows] + 1])
 
@@ -141,7 +145,13 @@ def _can_give(column: Column, bounds: tuple[float, float]) -> np.ndarray:
         raise ValueError(f"No observed value of {column.name!r} is inside its bounds, so there is no donor.")
     return inside
 
-# %% ../../nbs/03_imputers/07_hot_deck.ipynb #31671483
+# %% ../../nbs/03_imputers/07_hot_deck.ipynb #605fcefa
+def _shapes(codes: pd.DataFrame, is_donor: np.ndarray) -> Floats:
+    """For each row, 1 - 2/r, where r is the number of donors in its class, counted as at least 3."""
+    classes = _classes(codes)
+    return 1 - 2 / np.maximum(np.bincount(classes, is_donor), 3)[classes]
+
+# %% ../../nbs/03_imputers/07_hot_deck.ipynb #7f699c21
 class DonorSampler(Sampler):
     """The hot deck, ready for one data set."""
 
@@ -162,6 +172,7 @@ class DonorSampler(Sampler):
         self.predictors = {c.name: tuple(name for name in by if name != c.name) for c in self.targets}
         bounds, notes = read_bounds(settings.bounds, columns)
         self.decks: list[_Deck] = []
+        self.shapes = np.ones(len(data))
         if self.targets:
             self.can_give = np.column_stack(
                 [_can_give(c, bounds.get(c.name, (-np.inf, np.inf))) for c in self.targets]
@@ -169,12 +180,12 @@ class DonorSampler(Sampler):
             codes = pd.DataFrame({name: pd.factorize(data[name])[0] for name in by}, pd.RangeIndex(len(data)))
             missing = np.column_stack([np.isnan(c.values) for c in self.targets])
             self.decks, counts = _decks(codes, missing, self.can_give)
+            self.shapes = _shapes(codes, self.can_give.any(axis=1))
             notes += [f"{count:,} of the incomplete rows {what}." for what, count in counts.items()]
         self.notes += notes
 
     def draw(self, rng: np.random.Generator) -> Draw:
-        n = len(self.template.data)
-        weights = rng.standard_exponential(n) + 1e-12 if self.proper else np.ones(n)
+        weights = rng.gamma(self.shapes, 1 / self.shapes) + 1e-9 if self.proper else np.ones(len(self.shapes))
         donors = [np.empty(len(c.holes), np.intp) for c in self.targets]
         for deck in self.decks:
             chosen = deck.pick(self.can_give, weights, rng)

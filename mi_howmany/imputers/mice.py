@@ -17,7 +17,7 @@ from .mice_sampler import ChainSampler, Recipe
 from .mice_setup import METHODS, Rule, method_for, read_rule
 from .samplers import Imputer, Template
 
-# %% ../../nbs/03_imputers/03_mice.ipynb #db3bd42d
+# %% ../../nbs/03_imputers/03_mice.ipynb #18c831ea
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MICE(Imputer):
     """Multiple imputation by chained equations. `MICE().plan(data)` shows what it will do.
@@ -30,6 +30,8 @@ class MICE(Imputer):
         max_predictors: Where a column's predictors are not named and come to more than this (counting dummies),
             only the strongest are kept. None keeps all.
         donors: How many near rows predictive mean matching chooses among.
+        pseudo_rows: Whether a category's model gets a few pseudo-rows, as in R's mice. False is sharper where the holes
+            lie far from the observed rows.
         bounds: A dict from numeric columns to `(low, high)`, with None for no limit.
         derived: A dict from columns to row-by-row formulas, as text or as functions of the DataFrame.
         where: A dict from columns to conditions, in the same forms. Where it is false, a hole stays a hole.
@@ -44,6 +46,7 @@ class MICE(Imputer):
     predictors: Any = None
     max_predictors: int | None = 100
     donors: int = 5
+    pseudo_rows: bool = True
     bounds: Any = None
     derived: Any = None
     where: Any = None
@@ -52,6 +55,8 @@ class MICE(Imputer):
     def __post_init__(self) -> None:
         check_count("cycles", self.cycles, most=10_000)
         check_count("donors", self.donors)
+        if self.pseudo_rows not in (True, False):
+            raise TypeError(f"pseudo_rows must be True or False, not {self.pseudo_rows!r}.")
         if self.max_predictors is not None:
             check_count("max_predictors", self.max_predictors)
 
@@ -104,7 +109,7 @@ def _methods(
             )
     return {c.name: methods[c.name] for c in columns if c.name in methods and len(c.holes)}
 
-# %% ../../nbs/03_imputers/03_mice.ipynb #642e970a
+# %% ../../nbs/03_imputers/03_mice.ipynb #c8fe5fdb
 def _predictors(mice: MICE, columns: dict[Any, Column]) -> dict[Any, list[Any]]:
     chosen = {}
     for name, given in by_column("predictors", mice.predictors, list(columns)).items():
@@ -143,7 +148,9 @@ def _sampler(mice: MICE, template: Template) -> ChainSampler:
     methods, by = _methods(mice, columns, asked, rules), [c.name for c in columns if c.kind == "group"]
     counts = int(mice.cycles), int(mice.donors), mice.max_predictors and int(mice.max_predictors)
     sampler = ChainSampler(
-        template, columns, Recipe(*counts, methods, _predictors(mice, by_name), bounds, rules, by)
+        template,
+        columns,
+        Recipe(*counts, methods, _predictors(mice, by_name), bounds, rules, by, mice.pseudo_rows),
     )
     sampler.notes += notes
     return sampler

@@ -20,7 +20,7 @@ from .mice_setup import LiveRule, Rule, ancestors, strongest, visiting_order
 from .samplers import Draw, Sampler, Template
 from ..pooling.rubin import Floats
 
-# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #dbcc2f83
+# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #9c9600bd
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """The settings of `MICE`, resolved for one data set."""
@@ -33,6 +33,7 @@ class Recipe:
     bounds: Mapping[Any, tuple[float, float]]
     rules: Mapping[Any, Rule]
     by: list[Any]
+    pseudo_rows: bool
 
 
 def _groups(data: pd.DataFrame, by: list[Any]) -> Iterator[tuple[str, Rows | None]]:
@@ -68,7 +69,7 @@ def _eligible_donors(v: Variable, rows: Rows | None, bounds: tuple[float, float]
         )
     return inside
 
-# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #ead3c452
+# %% ../../nbs/03_imputers/24_mice_sampler.ipynb #300568f1
 class _Builder:
     """Builds the steps of the chain for one group of rows."""
 
@@ -133,7 +134,9 @@ class _Builder:
         opening, bounds = [o for o in names if o not in blind], self.recipe.bounds.get(name)
         eligible = _eligible_donors(v, rows, bounds, self.where) if bounds and method == "pmm" else None
         positions = self.design.positions(names), self.design.positions(opening)
-        return Step(v, method, *positions, rows, self.recipe.donors, bounds, live, eligible)
+        return Step(
+            v, method, *positions, rows, self.recipe.donors, bounds, live, eligible, self.recipe.pseudo_rows
+        )
 
 # %% ../../nbs/03_imputers/24_mice_sampler.ipynb #cb167a07
 class ChainSampler(Sampler):

@@ -68,16 +68,19 @@ def cells(rows: SortedRows) -> tuple[Rows, Rows]:
     ]
     return np.concatenate([np.empty(0, np.int16), *columns]), np.concatenate([np.empty(0, int), *places])
 
-# %% ../../nbs/03_imputers/26_normal_draws.ipynb #fdf3850b
+# %% ../../nbs/03_imputers/26_normal_draws.ipynb #63c8e33c
 def draw_level(
     z: Floats, omega: Floats, span: slice, coding: Floats, rows: SortedRows, rng: np.random.Generator
 ) -> Rows:
     """A level for each completed row in `z`, whose dummies at `span` are overwritten to match."""
-    centre, scale = rows.centre[span, None], rows.scale[span, None]
-    shares = centre + scale * (z[span] - np.linalg.solve(omega[span, span], omega[span] @ z))
-    chances = np.maximum(
-        coding @ shares + np.outer(1 - coding.sum(axis=1), 1 - shares.sum(axis=0)), 0
-    ).cumsum(axis=0)
-    levels = (rng.random(z.shape[1]) * chances[-1] > chances[:-1]).sum(axis=0)
-    z[span] = (coding[levels].T - centre) / scale
+    centre, scale, s = rows.centre[span], rows.scale[span], np.linalg.inv(omega)
+    d, mean = (coding - centre) / scale, s[0, span]
+    shares = centre + scale * mean
+    shares = np.maximum(coding @ shares + (1 - coding.sum(axis=1)) * (1 - shares.sum()), 1e-6)
+    marginal = ((d - mean) @ np.linalg.inv(s[span, span] - np.outer(mean, mean)) * (d - mean)).sum(axis=1)
+    joint = (d @ omega[span, span] * d).sum(axis=1)
+    z[span] = 0
+    scores = (np.log(shares) + (marginal - joint) / 2)[:, None] - d @ (omega[span] @ z)
+    levels = (scores + rng.gumbel(size=scores.shape)).argmax(axis=0)
+    z[span] = d[levels].T
     return levels
