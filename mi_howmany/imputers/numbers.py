@@ -68,7 +68,7 @@ def truncated_normal(low: Any, high: Any, rng: np.random.Generator) -> Floats:
     z = ndtri_exp(np.logaddexp(log_ndtr(a) + np.log1p(-share * (1 - 1e-16)), log_ndtr(b) + np.log(share)))
     return np.where(flip, -1, 1) * np.clip(z, a, b)
 
-# %% ../../nbs/03_imputers/04_numbers.ipynb #6c0b68eb
+# %% ../../nbs/03_imputers/04_numbers.ipynb #e3bacf71
 def order_of(values: Floats) -> Rows:
     """`values.argsort()` for finite values, give or take those that are nearly equal."""
     if len(values) < 500:
@@ -81,18 +81,29 @@ def order_of(values: Floats) -> Rows:
     return packed
 
 
+def _places_by_grid(edges: Floats, wanted: Floats) -> Rows:
+    cells = 2 * len(edges)
+    per_unit = cells / max(edges[-1] - edges[0], 1e-9)
+    of_edges, of_wanted = (
+        ((v - edges[0]) * per_unit).clip(0, cells).astype(np.intp) for v in (edges, wanted)
+    )
+    places = np.bincount(of_edges + 1, minlength=cells + 1).cumsum().take(of_wanted)
+    padded = np.append(edges, np.inf)
+    for _ in range(2):
+        places += padded.take(places) < wanted
+    crowded = (padded.take(places) < wanted).nonzero()[0]
+    places[crowded] = edges.searchsorted(wanted.take(crowded))
+    return places
+
+
 def _places(edges: Floats, wanted: Floats) -> Rows:
     """`edges.searchsorted(wanted)`, by the quickest way for these sizes."""
-    if len(wanted) < 200:
+    if min(len(wanted), len(edges)) < 200:
         return edges.searchsorted(wanted)
-    places = np.empty(len(wanted), np.intp)
-    if 3 * len(wanted) < len(edges):
-        order = order_of(wanted)  # a binary search is faster on sorted queries
-        places[order] = edges.searchsorted(wanted.take(order))
-    else:
-        order = order_of(np.concatenate([wanted, edges]))
-        ranks = (order < len(wanted)).nonzero()[0]
-        places[order.take(ranks)] = ranks - np.arange(len(wanted))
+    if 4 * len(wanted) > len(edges):
+        return _places_by_grid(edges, wanted)
+    places, order = np.empty(len(wanted), np.intp), order_of(wanted)
+    places[order] = edges.searchsorted(wanted.take(order))  # a binary search is faster on sorted queries
     return places
 
 # %% ../../nbs/03_imputers/04_numbers.ipynb #794f42b3
@@ -101,7 +112,7 @@ def nearest_donors(ranked: Floats, wanted: Floats, k: int, rng: np.random.Genera
     k = min(k, len(ranked))
     return _places(ranked[:-k] + ranked[k:], 2 * wanted) + (k * rng.random(len(wanted))).astype(np.intp)
 
-# %% ../../nbs/03_imputers/04_numbers.ipynb #ea114614
+# %% ../../nbs/03_imputers/04_numbers.ipynb #e591db16
 def weighted_choice(weights: Floats, start: Rows, stop: Rows, rng: np.random.Generator) -> Rows:
     """One position from each range [start, stop), with chances in proportion to `weights`."""
     edges = np.concatenate([[0], weights.cumsum()])
@@ -112,12 +123,15 @@ def weighted_choice(weights: Floats, start: Rows, stop: Rows, rng: np.random.Gen
 def match(ranked: Floats, wanted: Floats, k: int, rng: np.random.Generator) -> Rows:
     """`nearest_donors`, with ties among the donors broken afresh for each recipient."""
     chosen = nearest_donors(ranked, wanted, k, rng)
-    distinct = ranked[1:] - ranked[:-1] > 1e-12
-    if distinct.all():
+    same = ranked[1:] - ranked[:-1] <= 1e-12
+    if not same.any():
         return chosen
-    edges = np.flatnonzero(np.concatenate([[True], distinct, [True]]))
-    tie = np.concatenate([[0], distinct.cumsum()])[chosen]
-    start, stop = edges[tie], edges[tie + 1]
-    tied = np.flatnonzero(stop - start > 1)
-    chosen[tied] = weighted_choice(rng.standard_exponential(len(ranked)), start[tied], stop[tied], rng)
+    like_last = np.append(False, same)
+    in_tie = like_last | np.append(same, False)
+    donors, holes = np.flatnonzero(in_tie), np.flatnonzero(in_tie[chosen])
+    edges = np.append(np.flatnonzero(~like_last[donors]), len(donors))  # where each tie starts among `donors`
+    tie = donors[edges[:-1]].searchsorted(chosen[holes], side="right") - 1
+    chosen[holes] = donors[
+        weighted_choice(rng.standard_exponential(len(donors)), edges[tie], edges[tie + 1], rng)
+    ]
     return chosen
