@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../nbs/10_command_line.ipynb #834ad48b
+# %% ../nbs/10_command_line.ipynb #e93a86e1
 import json
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -115,7 +116,7 @@ def _demo(args: Namespace) -> _Outcome:
     )
     return _analysis(args, data, formula, None, heading)
 
-# %% ../nbs/10_command_line.ipynb #b4a2951d
+# %% ../nbs/10_command_line.ipynb #18395c3a
 def _check_report_path(args: Namespace) -> None:
     path, inputs = Path(args.report), [*getattr(args, "files", ()), *_given(args, "record").values()]
     if path.suffix.lower() not in (".html", ".htm") or any(
@@ -146,6 +147,18 @@ def _run(args: Namespace, caught: list[Any]) -> None:
         print(f"The report is in {args.report}.", file=sys.stderr)
 
 
+def _in_flags(message: str, args: Namespace) -> list[str]:
+    """A line that gives the flags for any Python arguments that `message` recommends."""
+    flags = {name: f"--{name.replace('_', '-')}" for name in vars(args) if name not in ("files", "command")}
+    flags |= {"columns": "--column ROLE=NAME", "model": "--formula", "rng": "--seed", "n_jobs": "--jobs"}
+    named = [
+        f"{name}= is {flags[name]}"
+        for name in dict.fromkeys(re.findall(r"\b(\w+)=", message))
+        if name in flags
+    ]
+    return [f"On the command line, {' and '.join(named)}."] if named else []
+
+# %% ../nbs/10_command_line.ipynb #397534b1
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line on `argv`, and return its exit status."""
     args, status, last_words = make_parser().parse_args(argv), 0, list[str]()
@@ -162,6 +175,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             last_words = [
                 *partial,
                 "Interrupted." if status == 130 else f"error: {str(error) or repr(error)}",
+                *_in_flags(str(error), args),
                 *kept,
             ]
     for line in (*dict.fromkeys(f"warning: {warning.message}" for warning in caught), *last_words):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['REFERENCES', 'methods_paragraph', 'Report', 'report']
 
-# %% ../nbs/08_report.ipynb #1fa8cdb2
+# %% ../nbs/08_report.ipynb #523b88ee
 import platform
 from base64 import b64encode
 from collections.abc import Iterator
@@ -18,16 +18,16 @@ import pandas as pd
 import scipy
 
 import mi_howmany
-from .analysis.analyze import Analysis
+from .analysis.analyze import Analysis, why_not_imputed
 from .base.display import notes_html, percent, table_html
 from .files.atomic import origins, replacing
-from .imputers.imputations import imputer_name
+from .imputers.imputations import NO_VARIATION, imputer_name
 from .imputers.samplers import Imputer
 from .planning.advice import compare_rules
 from .planning.recommend import Recommendation, how_many_imputations
 from .pooling.pooled import Pooled
 
-# %% ../nbs/08_report.ipynb #56763d8b
+# %% ../nbs/08_report.ipynb #796d1400
 _METHOD_NAMES = {
     "pmm": "predictive mean matching",
     "norm": "Bayesian linear regression",
@@ -66,11 +66,13 @@ def _choice_sentences(result: Analysis) -> Iterator[str]:
         f"The number of imputations was chosen by {how}, from a pilot of {pilot.pilot_m:,}, so that the standard error "
         f"of {terms} would replicate if the data were imputed again (target: {pilot.target})."
     )
-    if not result.target_met:
+    if NO_VARIATION in result.notes:
+        yield "However, the imputations were all identical, so the standard errors are too small."
+    elif not result.target_met:
         short = f": the rule asked for {result.needed:,} imputations" if result.m < result.needed else ""
         yield f"That target was not met{short}."
 
-# %% ../nbs/08_report.ipynb #02ef5a43
+# %% ../nbs/08_report.ipynb #49702cb6
 def _pooling_sentences(pooled: Pooled, terms: Any) -> Iterator[str]:
     df = ", with the degrees of freedom of Barnard and Rubin (1999)" if np.isfinite(pooled.dfcom) else ""
     yield f"The {pooled.m:,} fits were combined by the rules of Rubin (1987){df}."
@@ -97,7 +99,7 @@ def _advice_sentence(advice: Recommendation) -> str:
 def methods_paragraph(result: Analysis | None, pooled: Pooled | None, advice: Recommendation) -> str:
     """What was done, in words for a paper."""
     if advice.pilot_m == 1:
-        sentences = ["No value that the model uses was missing, so nothing was imputed."]
+        sentences = ["Nothing was imputed." if result is None else why_not_imputed(result)]
     elif result is None:
         sentences = [
             *(() if pooled is None else _pooling_sentences(pooled, advice.table.index)),

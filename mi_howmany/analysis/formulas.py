@@ -49,7 +49,7 @@ def names_in(factor: Any, names: Collection[str]) -> list[str]:
             found.append(method_of)
     return list(dict.fromkeys(found))
 
-# %% ../../nbs/04_analysis/05_formulas.ipynb #5036468f
+# %% ../../nbs/04_analysis/05_formulas.ipynb #c29f3149
 @contextmanager
 def _blaming(formula: str) -> Iterator[None]:
     """Turn whatever goes wrong inside formulaic, or the formula's own code, into one plain error."""
@@ -67,12 +67,28 @@ def _blaming(formula: str) -> Iterator[None]:
             if str(error).strip()
             else repr(error)
         )
-        raise ValueError(f"The formula {formula!r} cannot be used: {why}") from error
+        power = " For a power, write ** and not ^." if "^" in formula else ""
+        raise ValueError(f"The formula {formula!r} cannot be used: {why}{power}") from error
 
 
 _NEW_LEVEL = (
-    "was given a value that was never observed. Name its column in the imputer's nominal= or ordinal=."
+    "has a value that was never observed, or that its levels= leave out. "
+    "If the value was imputed, name the column in the imputer's nominal= or ordinal=."
 )
+
+# %% ../../nbs/04_analysis/05_formulas.ipynb #4deeac10
+def _check_slips(formula: str, outcome: Any, predictors: Any) -> None:
+    outside, found = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "x", formula), 1
+    while found:
+        outside, found = re.subn(r"\([^()]*\)|\{[^{}]*\}", "#", outside)
+    if re.search(r"\w#?\s*(\^|\*\*)", outside):
+        raise ValueError(
+            f"In {formula!r}, a power of one variable is just that variable. Write it as I(x**2)."
+        )
+    if outcome in list(predictors):
+        raise ValueError(
+            f"In {formula!r}, the outcome is among its own predictors. Take it out of the right side."
+        )
 
 
 def parse(formula: str, names: Collection[str]) -> tuple[Any, Any]:
@@ -91,6 +107,7 @@ def parse(formula: str, names: Collection[str]) -> tuple[Any, Any]:
         check_names(
             "The formula", [name for factor in term.factors for name in names_in(factor, names)], names
         )
+    _check_slips(formula, parsed.lhs[0], parsed.rhs)
     return sides
 
 # %% ../../nbs/04_analysis/05_formulas.ipynb #48c4f57f

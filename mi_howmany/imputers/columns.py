@@ -35,7 +35,7 @@ def as_floats_like(numbers: Floats, dtype: Any) -> Any:
     family = "double[pyarrow]" if isinstance(dtype, pd.ArrowDtype) else "Float64"
     return pd.array(numbers, dtype=dtype if dtype.kind == "f" else family)
 
-# %% ../../nbs/03_imputers/20_columns.ipynb #65a12afe
+# %% ../../nbs/03_imputers/20_columns.ipynb #f27279ed
 @dataclass(frozen=True, eq=False)
 class Column:
     """One column of the data: its `source` array, its `holes`, and its `values` as floats if it is modelled."""
@@ -68,6 +68,11 @@ class Column:
 
     def restore(self, values: Floats, *, continuous: bool = False) -> Any:
         """`values` in the column's own dtype. Unless `continuous`, each is one that was observed, or NaN."""
+        if continuous and self.source.dtype.kind in "iu" and np.abs(self.seen[[0, -1]]).max() > 2**53:
+            raise ValueError(
+                f"The column {self.name!r} has whole numbers too large to keep exactly as floats. "
+                "Subtract a constant from it, or impute it by matching."
+            )
         if continuous or (self.kind == "numeric" and self.source.dtype == np.float64):
             return as_floats_like(values, self.source.dtype)
         seen, rows = self._examples
@@ -121,7 +126,7 @@ def _mixed_nature(observed: pd.Series) -> str:
         )
     return "label"
 
-# %% ../../nbs/03_imputers/20_columns.ipynb #7a5bdc33
+# %% ../../nbs/03_imputers/20_columns.ipynb #027cb4c7
 def _codes(series: pd.Series) -> Floats:
     """Each value's position among the observed levels, which keep a category's order and are otherwise sorted."""
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -160,6 +165,10 @@ def _as_number(column: Column, series: pd.Series) -> Column:
         row = series.index[np.argmax(np.isinf(values))]
         raise ValueError(
             f"The column {column.name!r} has an infinite value in row {row}. Correct it, or make it missing."
+        )
+    if low < high and not 1e-150 < max(-low, high) < 1e150:
+        raise ValueError(
+            f"The values of {column.name!r} are too large or too small to square. Change its units."
         )
     return replace(column, kind="constant" if low == high else "numeric", values=values)
 

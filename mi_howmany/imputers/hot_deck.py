@@ -145,13 +145,13 @@ def _can_give(column: Column, bounds: tuple[float, float]) -> np.ndarray:
         raise ValueError(f"No observed value of {column.name!r} is inside its bounds, so there is no donor.")
     return inside
 
-# %% ../../nbs/03_imputers/07_hot_deck.ipynb #605fcefa
-def _shapes(codes: pd.DataFrame, is_donor: np.ndarray) -> Floats:
+# %% ../../nbs/03_imputers/07_hot_deck.ipynb #6bb3585e
+def _shapes(codes: pd.DataFrame, can_give: np.ndarray) -> Floats:
     """For each row, 1 - 2/r, where r is the number of donors in its class, counted as at least 3."""
     classes = _classes(codes)
-    return 1 - 2 / np.maximum(np.bincount(classes, is_donor), 3)[classes]
+    return 1 - 2 / np.maximum(np.bincount(classes, can_give.any(axis=1)), 3)[classes]
 
-# %% ../../nbs/03_imputers/07_hot_deck.ipynb #7f699c21
+# %% ../../nbs/03_imputers/07_hot_deck.ipynb #6f6401e2
 class DonorSampler(Sampler):
     """The hot deck, ready for one data set."""
 
@@ -172,7 +172,7 @@ class DonorSampler(Sampler):
         self.predictors = {c.name: tuple(name for name in by if name != c.name) for c in self.targets}
         bounds, notes = read_bounds(settings.bounds, columns)
         self.decks: list[_Deck] = []
-        self.shapes = np.ones(len(data))
+        self.shapes: Floats = np.ones(len(data))
         if self.targets:
             self.can_give = np.column_stack(
                 [_can_give(c, bounds.get(c.name, (-np.inf, np.inf))) for c in self.targets]
@@ -180,7 +180,7 @@ class DonorSampler(Sampler):
             codes = pd.DataFrame({name: pd.factorize(data[name])[0] for name in by}, pd.RangeIndex(len(data)))
             missing = np.column_stack([np.isnan(c.values) for c in self.targets])
             self.decks, counts = _decks(codes, missing, self.can_give)
-            self.shapes = _shapes(codes, self.can_give.any(axis=1))
+            self.shapes = _shapes(codes, self.can_give)
             notes += [f"{count:,} of the incomplete rows {what}." for what, count in counts.items()]
         self.notes += notes
 

@@ -66,26 +66,20 @@ class MICE(Imputer):
     def describe(self) -> str:
         return f"chained equations with {self.cycles} cycles"
 
-# %% ../../nbs/03_imputers/03_mice.ipynb #4bdb4e74
+# %% ../../nbs/03_imputers/03_mice.ipynb #afc81b45
 def _typed_columns(mice: MICE, data: pd.DataFrame, asked: dict[Any, str], derived: list[Any]) -> list[Column]:
     """The columns. Naming a method for categories makes a column categorical, and groups need no type."""
     nominal, ordinal = as_names(mice.nominal, data.columns), as_names(mice.ordinal, data.columns)
     exclude = as_names(mice.exclude, data.columns)
-    for name in (name for name in asked if name not in [*nominal, *ordinal, *exclude, *derived]):
-        (
-            ordinal
-            if asked[name] == "ordinal"
-            else nominal
-            if asked[name] in ("logistic", "multinomial")
-            else []
-        ).append(name)
+    untyped = [name for name in asked if name not in [*nominal, *ordinal, *exclude, *derived]]
+    ordinal += [name for name in untyped if asked[name] == "ordinal"]
+    nominal += [name for name in untyped if asked[name] in ("logistic", "multinomial")]
     by = check_names("by", mice.by, data.columns)
     exclude += [name for name in by if name not in [*nominal, *ordinal]]
     columns = mice.columns(data, exclude=exclude, nominal=nominal, ordinal=ordinal, derived=derived)
-    for column in (
-        column for column in columns if column.name in derived and column.kind not in ("numeric", "constant")
-    ):
-        raise ValueError(f"A derived column must be numeric, and {column.name!r} is {column.kind}.")
+    for column in columns:
+        if column.name in derived and column.kind not in ("numeric", "constant"):
+            raise ValueError(f"A derived column must be numeric, and {column.name!r} is {column.kind}.")
     kinds = dict.fromkeys(by, "group") | dict.fromkeys(derived, "numeric")
     return [replace(column, kind=kinds.get(column.name, column.kind)) for column in columns]
 

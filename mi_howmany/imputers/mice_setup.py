@@ -65,7 +65,7 @@ def _correlation(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     spread = np.outer(x.std(axis=0), y.std(axis=0)) * len(x)
     return (np.abs(x.T @ y) / np.where(spread > 1e-9, spread, np.inf)).max(axis=1)
 
-# %% ../../nbs/03_imputers/23_mice_setup.ipynb #6dc2d1ef
+# %% ../../nbs/03_imputers/23_mice_setup.ipynb #a31d0d35
 @dataclass(frozen=True, eq=False)
 class Rule:
     """A user's row-by-row `function` for the column `name`, and the columns that it reads."""
@@ -98,8 +98,9 @@ def read_rule(
     try:
         whole = rule.apply(sample.copy())
     except Exception as error:
+        power = " For a power, write ** and not ^." if isinstance(function, str) and "^" in function else ""
         raise ValueError(
-            f"In {option}=, the rule for {name!r} failed: {type(error).__name__}: {error}."
+            f"In {option}=, the rule for {name!r} failed: {type(error).__name__}: {error}.{power}"
         ) from error
 
     def needs(other: Any) -> bool:

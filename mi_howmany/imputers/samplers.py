@@ -92,7 +92,7 @@ class Plan(Result):
             predictors=[listing(names, 8).replace("'", "") for names in self.table["predictors"]]
         )
 
-# %% ../../nbs/03_imputers/21_samplers.ipynb #c4844342
+# %% ../../nbs/03_imputers/21_samplers.ipynb #4e190d24
 class Sampler:
     """An imputer, made ready for one data set. Subclasses fill in the attributes and define `draw`."""
 
@@ -111,6 +111,16 @@ class Sampler:
             self.notes.append(
                 f"Passed through untouched, and not used to predict: {'; '.join(passed)}. "
                 "To model one as a category, name it in nominal=; to silence this, name it in exclude=."
+            )
+        scant = [
+            c.name
+            for c in columns
+            if c.kind == "constant" and len(c.values) - len(c.holes) < min(len(c.holes), 10)
+        ]
+        if scant:
+            self.notes.append(
+                f"The few observed values of {listing(scant)} are all alike, so every hole gets that value, "
+                "as if it were certain."
             )
 
     def constants(self) -> dict[int, Any]:

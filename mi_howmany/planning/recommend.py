@@ -26,7 +26,7 @@ from .intervals import LIMITS, fmi_interval
 from .rules import DEFAULT_CV, as_fmi, imputations_for, round_up
 from ..pooling.pooled import Pooled, pool
 
-# %% ../../nbs/02_planning/03_two_stages.ipynb #419e7651
+# %% ../../nbs/02_planning/03_two_stages.ipynb #14b2be6a
 @dataclass(frozen=True)
 class Target:
     """How replicable a standard error must be: a `value` of the `kind` "cv", "sd_se" or "df"."""
@@ -45,7 +45,7 @@ class Target:
         if self.kind == "cv":
             return f"CV(SE) = {self.value:g}"
         if self.kind == "df":
-            return f"{self.value:g} degrees of freedom"
+            return f"{self.value:g} large-sample degrees of freedom"
         each = isinstance(self.value, dict)
         return "SD(SE) = " + (
             ", ".join(f"{v:g} for {t}" for t, v in self.value.items()) if each else f"{self.value:g}"
@@ -117,7 +117,7 @@ class Recommendation(Result):
             f"is {fmi:.2f} ({percent(self.confidence)} interval {low:.2f} to {high:.2f})."
         )
 
-# %% ../../nbs/02_planning/03_two_stages.ipynb #2902bd77
+# %% ../../nbs/02_planning/03_two_stages.ipynb #286a6479
 def _recommend(
     pilot: pd.DataFrame,
     m: int,
@@ -145,6 +145,9 @@ def recommend(
 ) -> Recommendation:
     """The two-stage rule for a pooled pilot."""
     table = pilot.table.assign(share=pilot.table["riv"] / (1 + pilot.table["riv"]))
+    table.loc[table["between"] == 0, "fmi"] = (
+        0  # some conventions print a small-sample floor, which no M lowers
+    )
     return _recommend(table, pilot.m, target, terms, confidence, interval, pilot.notes)
 
 

@@ -109,7 +109,7 @@ def dispersed(starts: model_checks.DispersedStarts, *, ax: Axes | None = None) -
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax
 
-# %% ../../nbs/07_plots/02_diagnostics.ipynb #01b5874b
+# %% ../../nbs/07_plots/02_diagnostics.ipynb #7458f238
 def overimputed(check: model_checks.Overimputed, *, ax: Axes | None = None) -> Axes:
     """Observed values against the intervals that `overimpute` gave them, for up to 500 values."""
     name, table = as_text(check.column, 24), check.table.iloc[:: 1 + len(check.table) // 500]
@@ -150,6 +150,6 @@ def unit_series(
     ax.plot(times, table["imputed"], "D", ms=4, color=VERMILION, label=label)
     ax.vlines(times, table["low"], table["high"], color=VERMILION)
     if table.index.dtype.kind in "iu":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     ax.legend(frameon=False)
     return ax

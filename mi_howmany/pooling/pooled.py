@@ -117,7 +117,7 @@ class Pooled(_PooledTable):
         """Summarise any `function` of the terms by simulation. It is given a table with a row for each draw."""
         return functions.simulate(self.estimates, function, draws, self.confidence, rng)
 
-# %% ../../nbs/01_pooling/02_pooled.ipynb #2c55fc85
+# %% ../../nbs/01_pooling/02_pooled.ipynb #026cfe3c
 def _fixed_terms(estimates: Estimates) -> list[str]:
     no_error, varies = ~estimates.u.any(axis=0), np.ptp(estimates.q, axis=0) > 0
     if (no_error & varies).any():
@@ -126,7 +126,13 @@ def _fixed_terms(estimates: Estimates) -> list[str]:
             "yet its estimate changes. Give its real standard errors, or leave it out."
         )
     fixed = listing(estimates.terms[no_error])
-    return [f"{fixed}: fixed (standard error 0), so not tested and of no account for M."] if fixed else []
+    notes = [f"{fixed}: fixed (standard error 0), so not tested and of no account for M."] if fixed else []
+    for i, j in np.argwhere((estimates.u == 0) & ~no_error)[:1]:
+        notes.append(
+            f"In imputation {i + 1}, the term {listing([estimates.terms[j]])} has a standard error of 0, though not in "
+            "all. If that fit failed, the pooled standard error is too small."
+        )
+    return notes
 
 
 def pool_estimates(
@@ -141,7 +147,7 @@ def pool_estimates(
     if dfcom is None and estimates.dfcom is None:
         notes.append(
             Remark(
-                "No complete-data df came with the fits, so dfcom is infinite. In a small sample, give pool a dfcom."
+                "No complete-data df came with the fits, so dfcom is infinite. In a small sample, pool them with dfcom=."
             )
         )
     if estimates.m > 1 and not np.ptp(estimates.q, axis=0).any():
