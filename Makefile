@@ -36,7 +36,7 @@ bench: $(VENV)/.installed-dev  ## time the package beside its peers; about half 
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.scaling
 
-coverage: $(VENV)/.installed  ## bias and coverage of each imputer; a few minutes
+coverage: $(VENV)/.installed  ## bias and coverage of each imputer; about ten minutes
 	$(BIN)/python -m simulations.coverage
 
 procedures: $(VENV)/.installed  ## two stages against the sequential procedure; a few minutes

@@ -14,19 +14,19 @@ PANEL = {"time": "year", "unit": "country"}
 
 
 @pytest.mark.parametrize(
-    ("case", "imputer", "m"),
+    ("case", "imputer"),
     [
-        ("airquality_emb", mh.EMB(), 1000),
-        ("airquality_norm", mh.MICE(methods="norm"), 1000),
-        ("airquality_pmm", mh.MICE(), 1000),
-        ("boys_mice", mh.MICE(exclude="bmi"), 200),
-        ("freetrade_emb", mh.EMB(**PANEL), 1000),
-        ("freetrade_emb_trend", mh.EMB(**PANEL, trend=2), 1000),
+        ("airquality_emb", mh.EMB()),
+        ("airquality_norm", mh.MICE(methods="norm")),
+        ("airquality_pmm", mh.MICE()),
+        ("boys_mice", mh.MICE(exclude="bmi")),
+        ("freetrade_emb", mh.EMB(**PANEL)),
+        ("freetrade_emb_trend", mh.EMB(**PANEL, trend=2)),
     ],
 )
-def test_pooled_result_matches(case, imputer, m):
+def test_pooled_result_matches(case, imputer):
     theirs, data = LIMITS[case], mh.datasets.load(case.split("_")[0])
-    ours = mh.pool(mh.impute(data, m, imputer=imputer, rng=1, progress=False), model=theirs["model"]).table
+    ours = mh.pool(mh.impute(data, 1000, imputer=imputer, rng=1, progress=False), model=theirs["model"]).table
 
     assert list(ours.index) == theirs["terms"]
     assert (abs(ours.estimate - theirs["estimate"]) < 0.2 * np.array(theirs["std_error"])).all()

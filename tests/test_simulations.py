@@ -12,7 +12,7 @@ DATA_SETS = 150
 
 
 def is_valid(scenario):
-    found = coverage.study(scenario, DATA_SETS, m=5)
+    found = coverage.study(scenario, range(DATA_SETS), m=5)
     unbiased = found.bias.abs() < 0.2 + 3 / np.sqrt(DATA_SETS)
     covers = found.coverage > 0.93 - 3 * np.sqrt(0.93 * 0.07 / DATA_SETS)
     honest = abs(found.se_ratio - 1) < 4 / np.sqrt(2 * DATA_SETS)
