@@ -41,6 +41,16 @@ def _sidebar(page: str, titles: dict[str, str]) -> str:
     )
 
 
+def _folded(code: re.Match[str]) -> str:
+    """A long cell of code behind a line that opens it, so that the prose and the outputs read on."""
+    lines = code[0].count("\n")
+    names = re.findall(
+        r'^(?:<pre><span></span>)?<span class="k">(?:def|class)</span>.*?class="n[fc]">(\w+)', code[0], re.M
+    )
+    label = f"{lines} lines of code{': ' if names else ''}{', '.join(names)}"
+    return f"<details><summary>{label}</summary>{code[0]}</details>" if lines > 20 else code[0]
+
+
 def with_nbconvert(notebooks: dict[str, nbformat.NotebookNode], site: Path) -> None:
     titles = {
         page: notebook.cells[0].source.splitlines()[0].lstrip("# ") for page, notebook in notebooks.items()
@@ -57,6 +67,7 @@ def with_nbconvert(notebooks: dict[str, nbformat.NotebookNode], site: Path) -> N
     )
     for i, (page, notebook) in enumerate(notebooks.items()):
         body = re.sub(r'(href="[^":]*)\.ipynb', r"\1.html", exporter.from_notebook_node(notebook)[0])
+        body = re.sub(r"<pre><span></span>.*?</pre>", _folded, body, flags=re.S)
         onward = "".join(_link(page, target, f"Next: {titles[target]} →") for target in order[i + 1 : i + 2])
         parts = {
             "title": escape(titles[page]),
