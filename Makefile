@@ -35,6 +35,7 @@ bench: $(VENV)/.installed-dev  ## time the package beside its peers; about half 
 	benchmarks/install_peers.sh
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.sliders
 
 coverage: $(VENV)/.installed  ## bias and coverage of each imputer; about ten minutes
 	$(BIN)/python -m simulations.coverage
