@@ -31,7 +31,7 @@ export: $(VENV)/.installed-dev  ## regenerate the modules and the README from th
 docs: $(VENV)/.installed-dev  ## build the site in _docs
 	$(BIN)/python -m tools.site
 
-bench: $(VENV)/.installed-dev  ## time the package beside its peers; about half an hour
+bench: $(VENV)/.installed-dev  ## time the package beside its peers; about an hour
 	benchmarks/install_peers.sh
 	$(BIN)/python -m benchmarks.against_peers
 	$(BIN)/python -m benchmarks.scaling

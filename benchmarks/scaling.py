@@ -39,12 +39,13 @@ def workers() -> list[list[str]]:
 
 
 def sizes(what: str, small: Workload, large: Workload, m: int) -> list[list[str]]:
-    return [
-        growth(
-            f"{what} ({name}, M = {m})", *(seconds(partial(analyze, w, imputer, m)) for w in (small, large))
-        )
-        for name, imputer in IMPUTERS.items()
-    ]
+    """The two sizes take turns, so that a drift in the machine's speed falls on both."""
+    rows = []
+    for name, imputer in IMPUTERS.items():
+        runs = [partial(analyze, workload, imputer, m) for workload in (small, large)]
+        repeats = [[seconds(run, repeats=1) for run in runs] for _ in range(3)]
+        rows.append(growth(f"{what} ({name}, M = {m})", *np.median(repeats, axis=0)))
+    return rows
 
 
 def pooling() -> list[list[str]]:
