@@ -20,7 +20,7 @@ from .columns import check_frame, holes_in, is_numeric
 from .imputations import Imputations
 from ..pooling.rubin import Floats
 
-# %% ../../nbs/03_imputers/14_diagnostics.ipynb #ee388d8b
+# %% ../../nbs/03_imputers/14_diagnostics.ipynb #dbb5d32c
 @dataclass(frozen=True, eq=False, repr=False)
 class Patterns(Result):
     """The patterns of holes, commonest first: `.missing` is true where a pattern has a hole, and `.rows` counts it."""
@@ -31,7 +31,7 @@ class Patterns(Result):
     @property
     def holes(self) -> pd.Series:
         """The number of holes in each column."""
-        return self.rows @ self.missing
+        return self.rows @ self.missing.astype(np.int64)
 
     @property
     def table(self) -> pd.DataFrame:
