@@ -1,12 +1,15 @@
 """Local processes and a real cluster on loopback give the numbers of one process."""
 
+import gc
 import os
 import signal
 import sys
+import time
+import uuid
 
 import cloudpickle
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster
 from joblib import parallel_config
 from pandas.testing import assert_frame_equal
 from threadpoolctl import threadpool_info
@@ -61,14 +64,18 @@ def test_processes_report_the_same_failure():
     assert caught[0] == caught[1]
 
 
-class CountArrivals(WorkerPlugin):
-    """Counts how often the job, which holds the data, is put in a worker's memory."""
+class Counted:
+    """A model that counts how often it arrives in a process. It travels with the data."""
 
-    def setup(self, worker):
-        self.worker, worker.arrivals = worker, 0
+    def __init__(self):
+        self.key = f"ARRIVALS_{uuid.uuid4().hex}"
 
-    def transition(self, key, start, finish, **_):
-        self.worker.arrivals += finish == "memory" and not key.startswith("imputation-")
+    def __setstate__(self, state):
+        self.key = state["key"]
+        os.environ[self.key] = str(int(os.environ.get(self.key, 0)) + 1)
+
+    def __call__(self, data):
+        return mean_ozone(data)
 
 
 @pytest.fixture(scope="module")
@@ -86,13 +93,32 @@ def client():
 @pytest.mark.xdist_group("cluster")
 @pytest.mark.parametrize("procedure", ["two-stage", "sequential"])
 def test_a_cluster_gives_the_same_numbers_and_gets_the_data_once(client, procedure):
-    client.register_plugin(CountArrivals(), name="arrivals")
+    model = Counted()
     with parallel_config(backend="dask"):
-        result = analyze(procedure=procedure, n_jobs=-1)
+        result = analyze(model, procedure=procedure, n_jobs=-1, progress=lambda *_: client.amm.run_once())
+        by_formula = analyze(procedure=procedure, n_jobs=-1)
 
-    assert_frame_equal(result.table, analyze(procedure=procedure).table, check_exact=True)
-    assert list(client.run(lambda dask_worker: dask_worker.arrivals).values()) == [1, 1]
+    assert_frame_equal(result.table, analyze(model, procedure=procedure).table, check_exact=True)
+    assert_frame_equal(by_formula.table, analyze(procedure=procedure).table, check_exact=True)
+    assert list(client.run(os.getenv, model.key).values()) == ["1", "1"]
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+@pytest.mark.xdist_group("cluster")
+def test_a_finished_run_frees_its_data_on_the_workers(client):
+    def kept():
+        plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+        return any(name.startswith("imputation-") for names in plugins.values() for name in names)
+
+    during = []
+    with parallel_config(backend="dask"):
+        analyze(cv=0.1, n_jobs=-1, progress=lambda *_: during.append(kept()))
+    gc.collect()
+    for _ in range(600):
+        if not kept():
+            break
+        time.sleep(0.1)
+    assert all(during) and during and not kept()
 
 
 @pytest.mark.xdist_group("cluster")

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['T', 'one_thread', 'Workers']
 
-# %% ../../nbs/12_base/04_workers.ipynb #32fb0656
+# %% ../../nbs/12_base/04_workers.ipynb #15bd4f8c
 import pickle
 import sys
 import uuid
 import warnings
+import weakref
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
@@ -42,31 +42,38 @@ def _run(job: Callable[[int], T], i: int) -> T:
     with one_thread():
         return job(i)
 
-# %% ../../nbs/12_base/04_workers.ipynb #98827702
+# %% ../../nbs/12_base/04_workers.ipynb #7e8aca0a
+def _run_kept(name: str, i: int) -> Any:
+    from distributed import get_worker
+
+    plugin: Any = get_worker().plugins[name]
+    return _run(plugin.job, i)
+
+
+def _withdraw(client: Any, name: str) -> None:
+    """Free the workers' copies. The garbage collector may call this from any thread, so it must not wait."""
+    if client.status == "running":
+        client.loop.add_callback(client.unregister_worker_plugin, name)
+
+
 class _Cluster(Generic[T]):
     """Runs a job on a Dask client's workers."""
 
     def __init__(self, client: Any, job: Callable[[int], T]) -> None:
-        self.client, self.job, self.sent = client, job, None
+        from distributed import WorkerPlugin
+
+        plugin: Any = WorkerPlugin()
+        plugin.job, self.client, self.name = job, client, f"imputation-{uuid.uuid4().hex}"
+        client.register_plugin(plugin, name=self.name)
+        weakref.finalize(self, _withdraw, client, self.name).atexit = False
 
     def map(self, indices: Sequence[int]) -> Generator[T, None, None]:
-        done = 0
-        for resends_left in (3, 2, 1, 0):
-            if self.sent is None:
-                [self.sent] = self.client.scatter([self.job], broadcast=True, hash=False)
-            name = f"imputation-{uuid.uuid4().hex}"
-            tasks = deque(self.client.submit(_run, self.sent, i, key=f"{name}-{i}") for i in indices[done:])
-            try:
-                while tasks:
-                    yield tasks.popleft().result()
-                    done += 1
-                return
-            except CancelledError:
-                self.sent = None
-                if not resends_left:
-                    raise
-            finally:
-                self.client.cancel(list(tasks))
+        tasks = deque(self.client.submit(_run_kept, self.name, i, pure=False) for i in indices)
+        try:
+            while tasks:
+                yield tasks.popleft().result()
+        finally:
+            self.client.cancel(list(tasks))
 
 # %% ../../nbs/12_base/04_workers.ipynb #ffec97c0
 _unpacked: dict[str, Callable[[int], Any]] = {}
