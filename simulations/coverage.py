@@ -2,8 +2,10 @@
 
 Run with `make coverage`. A method meets the mark if each term's bias is under 0.2 SE and its coverage is from 93 to 97%.
 Among so many terms one can miss by chance, so a method that misses is run again on fresh data sets, and both are shown.
+It exits with 1 if any row misses.
 """
 
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -108,8 +110,8 @@ def study(scenario: Scenario, seeds: range, m: int, n_jobs: int = 1) -> pd.DataF
     )
 
 
-def main() -> None:
-    rows = []
+def main() -> int:
+    rows, passed = [], True
     for name, scenario in SCENARIOS.items():
         for seeds in (range(1000), range(1000, 5000)):
             found = study(scenario, seeds, m=20, n_jobs=-1)
@@ -122,6 +124,7 @@ def main() -> None:
             )
             if met:
                 break
+            passed = False
     head = [
         "method",
         "data sets",
@@ -131,7 +134,8 @@ def main() -> None:
         "meets the mark",
     ]
     print(markdown(head, rows))
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
