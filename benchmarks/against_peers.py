@@ -10,13 +10,13 @@ import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 from threadpoolctl import threadpool_limits
 
 import mi_howmany as mh
 from benchmarks import python_peers
-from benchmarks.timing import machine, seconds
+from benchmarks.timing import machine, medians, seconds
 from benchmarks.workloads import Workload, workloads
 from tools.tables import markdown
 
@@ -48,10 +48,6 @@ def in_r(program: str, workload: Workload, m: int) -> list[float]:
 
 def imputing(workload: Workload, imputer: object, m: int) -> float:
     return seconds(lambda: list(mh.impute(workload.data, m, imputer=imputer, rng=1, progress=False)))
-
-
-def medians(repeats: list[tuple[float, ...]]) -> list[float]:
-    return [median(times) for times in zip(*repeats, strict=True)]
 
 
 def against_amelia(workload: Workload) -> list[object]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import mi_howmany as mh
-from benchmarks.timing import machine, seconds
+from benchmarks.timing import machine, medians, seconds
 from benchmarks.workloads import Workload, random_cells
 from tools.tables import markdown
 
@@ -35,7 +35,7 @@ def workers() -> list[list[str]]:
             [seconds(partial(analyze, workload, mh.MICE(), m, n_jobs), repeats=1) for n_jobs in (2, 1)]
         )
         get_reusable_executor(reuse=True).shutdown(wait=True)
-    return [growth(f"two workers → one (MICE, M = {m})", *np.median(repeats, axis=0))]
+    return [growth(f"two workers → one (MICE, M = {m})", *medians(repeats))]
 
 
 def sizes(what: str, small: Workload, large: Workload, m: int) -> list[list[str]]:
@@ -44,7 +44,7 @@ def sizes(what: str, small: Workload, large: Workload, m: int) -> list[list[str]
     for name, imputer in IMPUTERS.items():
         runs = [partial(analyze, workload, imputer, m) for workload in (small, large)]
         repeats = [[seconds(run, repeats=1) for run in runs] for _ in range(3)]
-        rows.append(growth(f"{what} ({name}, M = {m})", *np.median(repeats, axis=0)))
+        rows.append(growth(f"{what} ({name}, M = {m})", *medians(repeats)))
     return rows
 
 

@@ -4,7 +4,7 @@ import os
 import platform
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from statistics import median
@@ -18,6 +18,11 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.perf_counter() - start)
     return median(times)
+
+
+def medians(repeats: Sequence[Sequence[float]]) -> list[float]:
+    """The median of each time, from repeats that each give several."""
+    return [median(times) for times in zip(*repeats, strict=True)]
 
 
 def machine(*packages: str) -> str:

@@ -89,7 +89,7 @@ def _role(text: str) -> tuple[str, str]:
         raise ArgumentTypeError(f"write ROLE=NAME, as in estimate=b, not {text!r}")
     return role, name
 
-# %% ../nbs/12_base/06_arguments.ipynb #d8588aa1
+# %% ../nbs/12_base/06_arguments.ipynb #3bc7949c
 def _add_pilot(commands: Any) -> None:
     parser = _command(
         commands, "pilot", "Say whether the imputations that you have are enough, and how many to add."
@@ -115,7 +115,7 @@ def _add_pilot(commands: Any) -> None:
         "--interval", choices=("logit", "exact"), help="the kind of that interval (default: logit)"
     )
 
-
+# %% ../nbs/12_base/06_arguments.ipynb #f9b28254
 def _add_analyze(commands: Any) -> None:
     parser = _command(
         commands, "analyze", "Impute, fit and pool, with enough imputations for the result to replicate."

@@ -148,7 +148,7 @@ def _picture(plot: str, shown: Any, description: str, height: float = 3.2) -> st
     png = as_png(getattr(plots, plot)(shown, ax=private_axes(height)), dpi=150)
     return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{b64encode(png).decode()}"></p>'
 
-# %% ../nbs/08_report.ipynb #5f5b4b50
+# %% ../nbs/08_report.ipynb #898d3aa7
 def _sections(
     result: Analysis | None, pooled: Pooled | None, advice: Recommendation
 ) -> Iterator[tuple[str, str]]:
@@ -182,7 +182,7 @@ def _sections(
             imputer + plan + _picture("patterns", result.imputations.template.data, "Patterns of holes", 3.6),
         )
 
-
+# %% ../nbs/08_report.ipynb #45685753
 def _page(top: Any, sections: list[tuple[str, str]], methods: str) -> str:
     references = [reference for citation, reference in REFERENCES.items() if citation in methods]
     sections = [
@@ -200,7 +200,7 @@ def _page(top: Any, sections: list[tuple[str, str]], methods: str) -> str:
         f"<body><h1>Multiple imputation report</h1>{_p(top.summary())}\n{body}</body></html>\n"
     )
 
-# %% ../nbs/08_report.ipynb #88ec8be7
+# %% ../nbs/08_report.ipynb #e91acacd
 class Report(str):
     """The text of a self-contained HTML page. `.methods` is its methods paragraph, and `.save(path)` writes it."""
 
@@ -220,7 +220,7 @@ class Report(str):
         style = "width: 100%; height: 40rem; border: 0"
         return f'<iframe sandbox title="Report" style="{style}" srcdoc="{escape(self)}"></iframe>'
 
-
+# %% ../nbs/08_report.ipynb #10aa2130
 def report(result: Any, *, advice: Recommendation | None = None, path: Any = None) -> Report:
     """A self-contained HTML page with the table, plots and a methods paragraph.
 
@@ -232,25 +232,21 @@ def report(result: Any, *, advice: Recommendation | None = None, path: Any = Non
     Returns:
         A `Report`: the page as a string, with `.methods` and `.save(path)`.
     """
-    analysis = result if isinstance(result, Analysis) else None
-    if not isinstance(result, Analysis | Pooled | Recommendation):
+    analysis, pooled = None, None
+    if isinstance(result, Analysis):
+        analysis, pooled, advice = result, result.pooled, result.pilot
+    elif isinstance(result, Pooled):
+        pooled, advice = result, advice or how_many_imputations(result)
+    elif isinstance(result, Recommendation):
+        advice = result
+    else:
         raise TypeError(
             f"report takes the result of analyze, pool or how_many_imputations, not a {type(result).__name__}."
         )
-    pooled = analysis.pooled if analysis else result if isinstance(result, Pooled) else None
-    advice = (
-        analysis.pilot
-        if analysis
-        else result
-        if isinstance(result, Recommendation)
-        else advice or how_many_imputations(result)
-    )
     methods = methods_paragraph(analysis, pooled, advice)
     page = Report(_page(result, list(_sections(analysis, pooled, advice)), methods))
-    page.methods, page._inputs = (
-        methods,
-        tuple(origins(analysis.imputations.template.data)) if analysis else (),
-    )
+    page.methods = methods
+    page._inputs = tuple(origins(analysis.imputations.template.data)) if analysis else ()
     if path is not None:
         page.save(path)
     return page

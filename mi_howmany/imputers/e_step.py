@@ -90,7 +90,7 @@ def _runs(values: np.ndarray) -> Iterator[tuple[int, int]]:
     """The start and stop of each run of equal values."""
     return pairwise([0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)])
 
-# %% ../../nbs/03_imputers/25_e_step.ipynb #83cf0283
+# %% ../../nbs/03_imputers/25_e_step.ipynb #a25b5b8a
 class SortedRows:
     """Columns with holes, standardised and sorted: `z` has the constant first, and a column for each row.
 
@@ -141,7 +141,7 @@ class SortedRows:
                 terms[:, which, row] = precision, precision * (mean[source] - self.centre[j]) / self.scale[j]
             yield Block(a, holes, terms)
 
-
+# %% ../../nbs/03_imputers/25_e_step.ipynb #7f504d50
 def _selectors(missing: np.ndarray) -> Floats:
     """For each pattern, a matrix whose rows pick out its holes, padded with rows of 0."""
     selectors = np.zeros((len(missing), missing.sum(axis=1).max(initial=1), missing.shape[1]))

@@ -102,7 +102,7 @@ def _scales(emb: EMB, columns: dict[Any, Column]) -> tuple[dict[Any, Scale], lis
             notes += adjusted
     return scales, notes
 
-# %% ../../nbs/03_imputers/09_emb.ipynb #046e2459
+# %% ../../nbs/03_imputers/09_emb.ipynb #376e3cf3
 def _panel_columns(
     emb: EMB, panel: Panel, encoded: list[Encoded], names: pd.Index
 ) -> list[tuple[Any, Floats]]:
@@ -127,7 +127,7 @@ def _panel_columns(
             extra += [(f"{option[:-1]} of {name}", part) for part in parts]
     return extra
 
-
+# %% ../../nbs/03_imputers/09_emb.ipynb #2c7f9977
 def _sampler(emb: EMB, template: Template) -> NormalSampler:
     data = template.data
     roles = {name: role for role in ("unit", "time") if (name := getattr(emb, role)) is not None}

@@ -117,7 +117,7 @@ class Recommendation(Result):
             f"is {fmi:.2f} ({percent(self.confidence)} interval {low:.2f} to {high:.2f})."
         )
 
-# %% ../../nbs/02_planning/03_two_stages.ipynb #286a6479
+# %% ../../nbs/02_planning/03_two_stages.ipynb #8f5bf1f5
 def _recommend(
     pilot: pd.DataFrame,
     m: int,
@@ -145,9 +145,8 @@ def recommend(
 ) -> Recommendation:
     """The two-stage rule for a pooled pilot."""
     table = pilot.table.assign(share=pilot.table["riv"] / (1 + pilot.table["riv"]))
-    table.loc[table["between"] == 0, "fmi"] = (
-        0  # some conventions print a small-sample floor, which no M lowers
-    )
+    # With B = 0 some conventions still print a small-sample floor, which no M lowers.
+    table.loc[table["between"] == 0, "fmi"] = 0
     return _recommend(table, pilot.m, target, terms, confidence, interval, pilot.notes)
 
 

@@ -59,7 +59,7 @@ def recommendation(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     ax.spines["bottom"].set_bounds(0, 1)
     return ax
 
-# %% ../../nbs/07_plots/01_results.ipynb #96b1075a
+# %% ../../nbs/07_plots/01_results.ipynb #68822b0e
 def omega(
     curve: OmegaCurve, *, slope_cutoff: float = 10, interval_cutoff: float = 15, ax: Axes | None = None
 ) -> Axes:
@@ -79,7 +79,7 @@ def omega(
     ax.legend(loc="upper right", edgecolor="none", framealpha=0.9)
     return ax
 
-
+# %% ../../nbs/07_plots/01_results.ipynb #50218025
 def omega_criteria(
     curve: OmegaCurve, *, slope_cutoff: float = 10, interval_cutoff: float = 15, ax: Axes | None = None
 ) -> Axes:
@@ -111,7 +111,7 @@ def omega_criteria(
     ax.legend(loc="upper right", ncols=2, edgecolor="none", framealpha=0.9, fontsize=9)
     return ax
 
-# %% ../../nbs/07_plots/01_results.ipynb #2a66a10b
+# %% ../../nbs/07_plots/01_results.ipynb #19a933d5
 def variance_parts(source: Any, *, ax: Axes | None = None) -> Axes:
     """For up to 15 terms of a pooled result, the shares of the total variance that are W, B and B/M."""
     pooled = as_pooled(source)
@@ -138,7 +138,7 @@ def variance_parts(source: Any, *, ax: Axes | None = None) -> Axes:
     ax.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), fontsize=9)
     return ax
 
-
+# %% ../../nbs/07_plots/01_results.ipynb #9a34b0f9
 def settling(source: Any, *, terms: Any = None, ax: Axes | None = None) -> Axes:
     """How standard errors moved as imputations were added, next to their final values. By default the four of most FMI."""
     pooled = as_pooled(source)

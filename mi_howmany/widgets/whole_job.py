@@ -54,7 +54,7 @@ def _families(column: Column) -> list[str]:
         return ["logistic", "linear"]
     return ["linear", "poisson"] if column.seen[0] >= 0 and not (column.seen % 1).any() else ["linear"]
 
-# %% ../../nbs/09_widgets/02_whole_job.ipynb #d0e8ff6f
+# %% ../../nbs/09_widgets/02_whole_job.ipynb #c3033a0f
 def _model_controls() -> dict[str, Any]:
     imputers = [("chained equations (MICE)", MICE), ("multivariate normal (EMB)", EMB)]
     return {
@@ -67,7 +67,7 @@ def _model_controls() -> dict[str, Any]:
         "run": button("Run", button_style="primary"),
     }
 
-
+# %% ../../nbs/09_widgets/02_whole_job.ipynb #f6e50b0a
 class _DataChooser(Calculator):
     """The upper half: its `.result` is the chosen data, and `.columns` those that a model can use."""
 
